@@ -1,0 +1,123 @@
+"""The orthonormal basis, its flat variant, and where it lives."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .. import _checks as check
+from .._checks import Array, DType
+from . import _recurrence
+from ._cache import cached
+
+
+def basis(
+    size: int,
+    order: int | None = None,
+    *,
+    focus: float = 0.5,
+    dtype: DTypeLike = np.float64,
+    flat: bool = False,
+) -> Array:
+    """Return the orthonormal Krawtchouk functions on `size` samples, one to a row.
+
+    Parameters
+    ----------
+    size : int
+        Number of samples, ``N + 1``.
+    order : int, optional
+        Highest order. All orders by default; fewer cost only their own rows.
+    focus : float, optional
+        Between 0 and 1. Low orders look at the position ``focus * N``.
+    dtype : {float64, float32}, optional
+        Precision of the result.
+    flat : bool, optional
+        Turn the basis so that order 0 is a constant, as `block_moments` can.
+
+    Returns
+    -------
+    ndarray of shape (order + 1, size)
+        A new array. Unless `flat`, the full matrix is symmetric and its own inverse.
+
+    Examples
+    --------
+    >>> kr.basis(3).round(3) + 0
+    array([[ 0.5  ,  0.707,  0.5  ],
+           [ 0.707,  0.   , -0.707],
+           [ 0.5  , -0.707,  0.5  ]])
+    """
+    size = check.count(size, "size")
+    order, focus = check.order(order, size), check.focus(focus)
+    try:
+        precision = np.dtype(dtype)
+    except TypeError:
+        precision = np.dtype(object)
+    if precision not in (np.float32, np.float64):
+        raise TypeError(f"dtype must be float32 or float64, got {dtype!r}")
+    require_room(size, order, size)
+    return matrix(size, order, focus, precision, bool(flat)).copy()
+
+
+def support(size: int, order: int | None, *, focus: float = 0.5) -> slice:
+    """Return the samples that the orders up to `order` can reconstruct.
+
+    The slice lies between the turning points of the highest order, ``N/2 ± sqrt(n (N - n))`` at
+    ``focus=0.5``. Beyond them every one of these orders dies away, so a truncated reconstruction
+    fades to zero there.
+
+    Parameters
+    ----------
+    size : int
+        Number of samples on the axis.
+    order : int or None
+        Highest order kept; None for all.
+    focus : float, optional
+        As in `basis`.
+
+    Returns
+    -------
+    slice
+
+    Examples
+    --------
+    >>> kr.support(512, 31)
+    slice(132, 380, None)
+    """
+    size = check.count(size, "size")
+    return _recurrence.reach(size, check.order(order, size), check.focus(focus))
+
+
+def require_room(size: int, order: int, width: int) -> None:
+    """Refuse to build `width` columns of a basis if that would pass the memory limit."""
+    check.memory(
+        8 * (size * size if 2 * order >= size else (order + 1) * width),
+        f"a basis of {order + 1} orders on {size} samples",
+        "pass a lower order=, work in blocks with block_moments",
+    )
+
+
+@cached
+def matrix(size: int, order: int, focus: float, dtype: DType, flat: bool = False) -> Array:
+    """Return the shared, read-only basis."""
+    columns = _recurrence.reach(size, order, focus, _recurrence.TINY)
+    K = _recurrence.rows(size, order, focus, columns)
+    if K.shape[1] < size:
+        part, K = K, np.zeros((order + 1, size))
+        K[:, columns] = part
+    elif order < size - 1:
+        K = K.copy()  # A view could keep rows alive that the cache does not count.
+    if flat:
+        K = turned(K, np.full(size, size**-0.5))
+    if dtype == np.float32:
+        K[np.abs(K) < 2.0**-63] = 0
+    return K.astype(dtype, copy=False)
+
+
+def flat_matrix(size: int) -> Array:
+    """Return the whole flat basis at focus 1/2, in double precision."""
+    return matrix(size, size - 1, 0.5, np.dtype(float), True)
+
+
+def turned(K: Array, target: Array) -> Array:
+    """Apply to orthonormal rows the plane rotation that takes ``K[0]`` to the unit `target`."""
+    result: Array = K - np.outer(K @ target / (1 + K[0] @ target), K[0] + target)
+    result[0] = target
+    return result
