@@ -7,3 +7,6 @@ from .transforms._moments import moments as moments
 from .transforms._moments import reconstruct as reconstruct
 
 __version__: str
+from . import io as io
+from .io._read import imread as imread
+from .io._write import imwrite as imwrite

@@ -1,0 +1,108 @@
+"""What the decoders share: the request, and the steps from stored to displayed pixels."""
+
+import contextlib
+import logging
+import math
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array
+from ._picture import to_counts
+
+
+class Refusal(ValueError):
+    """A cause that is worded for the user already."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """How to read."""
+
+    orient: bool
+    indices: bool
+    max_pixels: int
+
+    def admit(self, *shape: int, channels: int = 1) -> None:
+        """Refuse a declared size before anything is allocated for it."""
+        if min(*shape, channels) < 1:
+            raise Refusal(f"it holds no pixels (declared size {shape})")
+        # A pixel pays for up to four channels.
+        if math.prod(shape) * -(-channels // 4) > self.max_pixels:
+            size = " x ".join(str(n) for n in shape if n > 1)
+            raise Refusal(
+                f"it declares {size} pixels{f' of {channels} channels' * (channels > 4)}, past "
+                f"the limit of {self.max_pixels:,}; raise krawtchouk.settings.max_pixels "
+                "(KRAWTCHOUK_MAX_PIXELS) if that is right"
+            )
+
+    def upright(self, stack: Array, orientation: object) -> Array:
+        """Apply an EXIF orientation to (frames, rows, columns, channels)."""
+        if not self.orient or orientation not in range(2, 9):
+            return stack
+        if orientation in (5, 6, 7, 8):
+            stack = stack.swapaxes(1, 2)
+        rows = -1 if orientation in (3, 4, 7, 8) else 1
+        columns = -1 if orientation in (2, 3, 6, 7) else 1
+        return stack[:, ::rows, ::columns]
+
+
+def as_stack(frame: Array) -> Array:
+    """View one frame, with or without channels, as a stack."""
+    return frame.reshape(1, *frame.shape[:2], -1)
+
+
+def from_palette(indices: Array, colours: Array, opacity: Array | None = None) -> Array:
+    """Look up an array of indices; a gray palette gives one channel, before any opacity."""
+    if indices.max() >= len(colours):
+        raise Refusal(f"it uses colour {indices.max()} of a palette of {len(colours)}")
+    table = colours[:, :1] if (colours == colours[:, :1]).all() else colours
+    if opacity is not None:
+        table = np.column_stack([table, opacity])
+    result: Array = table.take(indices, axis=0)
+    return result
+
+
+def with_colour_key(stack: Array, key: object, top: int) -> Array:
+    """Add an alpha channel in which the pixels equal to `key` are transparent."""
+    opaque = (stack != np.asarray(key)).any(axis=-1, keepdims=True)
+    return np.concatenate([stack, opaque * stack.dtype.type(top)], axis=-1)
+
+
+def from_cmyk(inks: Array, top: float) -> Array:
+    """Convert four inks on the last axis to RGB, with no profile."""
+    light = top - inks.astype(np.result_type(inks, np.float32))
+    return to_counts(light[..., :3] * light[..., 3:4] / top, inks.dtype)
+
+
+def unmultiplied(stack: Array, top: float) -> Array:
+    """Divide colours by the alpha, stored last, by which they were multiplied."""
+    alpha = stack[..., -1:]
+    colours = stack[..., :-1] * (top / np.where(alpha > 0, alpha, top))
+    return np.concatenate([to_counts(colours, stack.dtype, int(top)), alpha], axis=-1)
+
+
+def widened_gray(stack: Array, bits: int) -> Array:
+    """Scale samples of 2 to 7 bits to uint8."""
+    return to_counts(stack * (255 / (2**bits - 1)), np.dtype(np.uint8))
+
+
+_decoding = threading.local()
+
+
+def _outside_decoding(record: logging.LogRecord) -> bool:
+    return not getattr(_decoding, "active", False)
+
+
+@contextlib.contextmanager
+def quiet() -> Iterator[None]:
+    """Drop what the decoders log in this thread; real damage is raised, not logged."""
+    for name in ("tifffile", "imagecodecs"):
+        logging.getLogger(name).addFilter(_outside_decoding)
+    _decoding.active = True
+    try:
+        yield
+    finally:
+        _decoding.active = False

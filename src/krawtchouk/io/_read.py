@@ -1,0 +1,223 @@
+"""Find out what a source is, and hand it to its decoder."""
+
+import contextlib
+import dataclasses
+import io
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO, TypeAlias, cast
+
+import numpy as np
+from PIL import Image
+
+from .. import _checks as check
+from .._checks import Array
+from .._settings import settings
+from . import _netpbm, _npy, _photo, _pillow, _png
+from ._decoding import Refusal, Request, quiet
+from ._picture import Picture, to_counts
+
+Source: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | BinaryIO | Image.Image
+
+_SIGNATURES = {
+    "PNG": rb"\x89PNG\r\n\x1a\n",
+    "JPEG": rb"\xff\xd8\xff",
+    "TIFF": rb"II[*+]\0|MM\0[*+]",
+    "GIF": rb"GIF8[79]a",
+    "WebP": rb"RIFF....WEBP",
+    "BMP": rb"BM.{12}[\x0c\x10\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+    "JPEG 2000": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
+    "AVIF": rb"....ftyp(?:....){0,8}?avi[fs]",
+    "HEIC": rb"....ftyp(?:hei[cxms]|hev[cx]|m[is]f1)",
+    "NPY": rb"\x93NUMPY",
+    # TGA has no signature: this is a plausible colour map, picture type and depth.
+    "TGA": rb".(?:\0[\2\3\x0a\x0b].{5}|\1[\1\2\3\x09\x0a\x0b].{4}[\x0f\x10\x18\x20]).{8}"
+    rb"[\1\x08\x0f\x10\x18\x20]",
+}
+_LUMINANCE = np.array([0.2126, 0.7152, 0.0722])  # ITU-R BT.709, the primaries of sRGB.
+
+
+def read(
+    source: Source,
+    *,
+    gray: bool = False,
+    orient: bool = True,
+    indices: bool = False,
+    max_pixels: int | None = None,
+) -> Picture:
+    """Read a picture as it is displayed, at its stored depth, with the meaning of its axes.
+
+    Parameters
+    ----------
+    source : str, path, bytes, binary file or PIL image
+        The format is found from the content.
+    gray : bool, optional
+        Return the luminance (BT.709), in the same type and units, without alpha.
+    orient : bool, optional
+        If False, ignore the orientation that the file records.
+    indices : bool, optional
+        Return the indices of a still palette picture, and not its colours, as for labels.
+    max_pixels : int, optional
+        Refuse a file that declares more. By default ``settings.max_pixels``.
+
+    Returns
+    -------
+    Picture
+
+    Raises
+    ------
+    OSError
+        If the file cannot be opened.
+    ValueError
+        If it is empty, truncated, damaged, too large or not a picture.
+
+    Examples
+    --------
+    >>> picture = kr.io.read(b"P2 2 1 1023 0 512")
+    >>> picture.pixels, picture.data_range, picture.channel_axis
+    (array([[  0, 512]], dtype=uint16), 1023, None)
+    """
+    limit = settings.max_pixels if max_pixels is None else check.count(max_pixels, "max_pixels")
+    request = Request(bool(orient), bool(indices), limit)
+    with _opened(source) as (content, name), quiet():
+        kind = "picture"
+        try:
+            if isinstance(content, Image.Image):
+                picture = _pillow.from_image(content, request)
+            else:
+                kind = _identify(content)
+                picture = _decode(content, kind, request)
+            if gray:
+                picture = _luminance(picture)
+        except Refusal as error:
+            raise ValueError(f"cannot read {name}: {error}") from None
+        except MemoryError:
+            raise
+        except Exception as error:  # Decoders report damage with every kind of exception.
+            raise ValueError(
+                f"cannot read {name}: the {kind} data is truncated, damaged or of an "
+                f"unsupported kind ({error})"
+            ) from error
+    native = picture.pixels.dtype.newbyteorder("=")
+    return dataclasses.replace(picture, pixels=np.require(picture.pixels, native, ["C", "W"]))
+
+
+def imread(
+    source: Source,
+    *,
+    gray: bool = False,
+    orient: bool = True,
+    indices: bool = False,
+    max_pixels: int | None = None,
+) -> Array:
+    """Read a picture as it is displayed, at its stored depth and in its stored counts.
+
+    Parameters
+    ----------
+    source, gray, orient, indices, max_pixels
+        As in `krawtchouk.io.read`, which also says what the axes mean.
+
+    Returns
+    -------
+    ndarray
+        Writable, of shape ([frames,] rows, columns[, channels]).
+
+    Examples
+    --------
+    >>> kr.imread(b"P3 2 1 255  255 0 0  0 255 0", gray=True)
+    array([[ 54, 182]], dtype=uint8)
+    """
+    return read(source, gray=gray, orient=orient, indices=indices, max_pixels=max_pixels).pixels
+
+
+@contextlib.contextmanager
+def _opened(source: Source) -> Iterator[tuple[BinaryIO | Image.Image, str]]:
+    """Yield a seekable stream or a Pillow image, and its name for messages."""
+    if isinstance(source, str | os.PathLike):
+        name = os.fsdecode(source)
+        if re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", name):
+            raise ValueError(f"cannot read {name}: URLs are not fetched; download the file first")
+        with open_input(Path(name)) as stream:
+            yield stream if stream.seekable() else io.BytesIO(stream.read()), name
+    elif isinstance(source, bytes | bytearray | memoryview):
+        yield io.BytesIO(source), "the bytes given"
+    elif isinstance(source, Image.Image):
+        yield _undecoded(source) or source, str(getattr(source, "filename", "") or "the PIL image")
+    elif hasattr(source, "read") and not isinstance(source, io.TextIOBase):
+        yield io.BytesIO(source.read()), str(getattr(source, "name", "the file object"))
+    else:
+        raise TypeError(
+            "source must be a path, bytes, a file opened in binary mode or a PIL image, got "
+            f"{type(source).__name__}"
+        )
+
+
+def open_input(path: Path) -> BinaryIO:
+    """Open a file, with an error that names it and the cause."""
+    try:
+        return path.open("rb")
+    except OSError as error:
+        cause = "it is a folder, not a file" if path.is_dir() else str(error.strerror).lower()
+        raise type(error)(f"cannot read {path}: {cause}") from None
+
+
+def _undecoded(image: Image.Image) -> BinaryIO | None:
+    """Return the file behind a freshly opened image, if Pillow might narrow its samples."""
+    file = getattr(image, "fp", None)
+    deep = image.format in ("PNG", "TIFF", "PPM", "JPEG2000", "AVIF")
+    if not (deep and file and getattr(image, "tile", None)) or getattr(image, "is_animated", False):
+        return None
+    position = file.tell()
+    file.seek(0)
+    copy = io.BytesIO(file.read())
+    file.seek(position)
+    return copy
+
+
+def _identify(stream: BinaryIO) -> str:
+    head = stream.read(64)
+    stream.seek(0)
+    if not head:
+        raise Refusal("it is empty")
+    if re.match(rb"P[1-6][\s#]", _netpbm.unmarked(head)):
+        return "Netpbm"
+    for kind, signature in _SIGNATURES.items():
+        if re.match(signature, head, re.DOTALL):
+            return kind
+    raise Refusal(
+        f"it is not a picture in a known format ({', '.join(_SIGNATURES)}, PBM, PGM, PPM)"
+    )
+
+
+def _decode(stream: BinaryIO, kind: str, request: Request) -> Picture:
+    if kind == "TIFF":
+        from . import _tiff
+
+        return _tiff.decode(stream, request)
+    own = {
+        "PNG": _png.decode,
+        "JPEG": _photo.decode_jpeg,
+        "JPEG 2000": _photo.decode_jpeg2000,
+        "AVIF": _photo.decode_avif,
+        "HEIC": _photo.decode_heic,
+        "Netpbm": _netpbm.decode,
+        "NPY": _npy.decode,
+    }
+    return own[kind](stream, request) if kind in own else _pillow.decode(stream, request, kind)
+
+
+def _luminance(picture: Picture) -> Picture:
+    if picture.channel_axis is None:
+        return picture
+    pixels = picture.pixels
+    colours = pixels.shape[-1] - picture.has_alpha
+    if colours not in (1, 3):
+        raise Refusal(f"gray=True needs gray or RGB, but it has {colours} channels")
+    gray = pixels[..., 0]
+    if colours == 3:
+        weighted = cast(Array, np.einsum("...c,c", pixels[..., :3], _LUMINANCE))
+        gray = to_counts(weighted, pixels.dtype)
+    profile = picture.icc_profile if colours == 1 else None
+    return Picture(gray, None, picture.frame_axis, False, picture.data_range, profile)
