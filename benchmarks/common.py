@@ -4,6 +4,11 @@ import argparse
 import time
 from pathlib import Path
 
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+import krawtchouk as kr
+
 SAMPLES = Path(__file__).resolve().parents[1] / "sample_images"
 
 
@@ -49,3 +54,29 @@ def pictures(folder):
     if not paths:
         raise SystemExit(f"no PNG files in {folder}")
     return paths
+
+
+def noisy_pairs(folder, sigma, colour=False):
+    """Return (clean, noisy) in 0..255. The noise is not clipped."""
+    pairs = []
+    for path in pictures(folder):
+        clean = kr.imread(path, gray=not colour)
+        if clean.dtype == np.uint8 and clean.ndim == 2 + colour:
+            pairs.append(
+                (clean * 1.0, clean + np.random.default_rng(0).normal(0, sigma, clean.shape))
+            )
+    return pairs
+
+
+def psnr(clean, result):
+    return 10 * np.log10(255**2 / np.mean((np.clip(result * 1.0, 0, 255) - clean) ** 2))
+
+
+def mean_psnr(denoiser, pairs):
+    return np.mean([psnr(clean, denoiser(noisy)) for clean, noisy in pairs])
+
+
+def best_gaussian(pairs):
+    """Return the mean PSNR of the best Gaussian blur."""
+    widths = np.arange(0.4, 2.5, 0.05)
+    return max(mean_psnr(lambda x, s=s: gaussian_filter(x, s), pairs) for s in widths)

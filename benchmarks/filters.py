@@ -1,0 +1,28 @@
+"""Low-pass and convolution against a Gaussian blur, and rotation."""
+
+import numpy as np
+from common import best_gaussian, folder_parser, mean_psnr, noisy_pairs, race, report, speedup
+from scipy.ndimage import gaussian_filter
+
+import krawtchouk as kr
+
+
+def main():
+    folder = folder_parser(__doc__).parse_args().folder
+    X = np.random.default_rng(0).random((4096, 4096))
+    for name, ours in {
+        "lowpass(width=4)": lambda: kr.lowpass(X, 4),
+        "5-tap convolve": lambda: kr.convolve(X, kr.binomial_kernel(4)),
+    }.items():
+        speedup(f"{name}, 4096²", ours, lambda: gaussian_filter(X, 1, radius=4), least=2)
+    report("rotate, 512²", race(lambda: kr.rotate(X[:512, :512], 30))[0] * 1e3, "ms", most=1000)
+
+    pairs = noisy_pairs(folder, 25)
+    ours = max(mean_psnr(lambda x, w=w: kr.lowpass(x, w), pairs) for w in range(1, 9))
+    report(
+        "best lowpass over best Gaussian, sigma 25", ours - best_gaussian(pairs), "dB", least=-0.15
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Convolution, low-pass filtering and denoising."""

@@ -1,0 +1,162 @@
+"""Binomial masks, and the low-pass filter that applies one without forming any moments."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._checks import Array, Ints
+from .._jit import jit
+from ..transforms._cache import cached
+from . import _bands
+
+_WIDEST = 1024
+# The lattice extends this many times (size + width) beyond each end of the picture. Far from its
+# own ends a mask blurs evenly, and only the rows under the picture are ever computed.
+_MARGIN = 256
+
+
+def binomial_mask(size: int, width: int, cutoff: int = 1) -> Array:
+    """Return the gain that a binomial low-pass mask gives to each order.
+
+    It is the sum over ``k < cutoff`` of ``C(n, k) C(N - n, width - k) / C(N, width)``.
+
+    Parameters
+    ----------
+    size : int
+        Number of orders, ``N + 1``.
+    width : int
+        Degree of the mask, from 0 to N. Wider masks fall sooner.
+    cutoff : int, optional
+        Binomial basis functions kept, from 1 to ``width + 1`` (which keeps everything). A higher
+        cutoff has a flatter top.
+
+    Returns
+    -------
+    ndarray of shape (size,)
+
+    Examples
+    --------
+    >>> kr.binomial_mask(5, 2).round(3)
+    array([1.   , 0.5  , 0.167, 0.   , 0.   ])
+    """
+    size = check.count(size, "size")
+    width = check.integer(width, "width", 0, size - 1, f"on {size} samples")
+    cutoff = _checked_cutoff(cutoff, width)
+    check.memory(8 * size, f"a mask of {size} orders", "pass a smaller size")
+    return _mask(np.arange(float(size)), size - 1, width, cutoff) + 0.0
+
+
+def lowpass(
+    image: ArrayLike,
+    width: Ints = 2,
+    cutoff: Ints = 1,
+    *,
+    axes: Ints | None = None,
+    channel_axis: int | None = None,
+) -> Array:
+    """Blur with a binomial mask, in time proportional to `width` for each pixel.
+
+    The picture is reflected at its border and placed in the middle of a much larger lattice,
+    where ``K diag(mask) K`` is a band matrix. A constant stays as it is, and nothing is shifted.
+
+    Parameters
+    ----------
+    image : array_like or Dask array
+        Real or complex values.
+    width : int or sequence of int, optional
+        Reach in pixels, from 0 to 1024. With ``cutoff=1`` the blur is close to a Gaussian of
+        variance ``width / 2``.
+    cutoff : int or sequence of int, optional
+        As in `binomial_mask`. Higher values keep more detail, with a steeper edge.
+    axes, channel_axis : optional
+        As in `moments`.
+
+    Returns
+    -------
+    ndarray or Dask array
+
+    Examples
+    --------
+    >>> kr.lowpass([0, 0, 0, 16, 0, 0, 0], width=2).round(3)
+    array([0., 1., 4., 6., 4., 1., 0.])
+    """
+    x = check.array(image, "image", lazy=True)
+    axes = check.axes(x.shape, axes, channel_axis)
+    widths = [
+        check.integer(w, "width", 0, _WIDEST) for w in check.spread(width, "width", len(axes))
+    ]
+    cutoffs = map(_checked_cutoff, check.spread(cutoff, "cutoff", len(axes)), widths)
+    masks = {a: (x.shape[a], w, c) for a, w, c in zip(axes, widths, cutoffs, strict=True)}
+    for size, w, _ in masks.values():
+        _bands.require_room(w, size, "width")
+    return _bands.filtered(_lowpass, x, dict(zip(axes, widths, strict=True)), masks)
+
+
+def _checked_cutoff(cutoff: int, width: int) -> int:
+    return check.integer(cutoff, "cutoff", 1, width + 1, f"for width {width}")
+
+
+def _lowpass(x: Array, origin: Sequence[int], masks: dict[int, tuple[int, int, int]]) -> Array:
+    for axis, mask in masks.items():
+        x = _bands.along(x, axis, _band(*mask, origin[axis], x.shape[axis]))
+    return x
+
+
+def central_taps(width: int, cutoff: int) -> Array:
+    """Return the ``2 width + 1`` taps of the filter at the middle of the lattice."""
+    return _band(2 * width + 1, width, cutoff, width, 1)[:, 0]
+
+
+@cached
+def _band(size: int, width: int, cutoff: int, first: int, count: int) -> Array:
+    """Return `count` rows of the filter, from `first` on."""
+    margin = _MARGIN * (size + width)
+    N = size - 1 + 2 * margin
+    # The mask is a polynomial in n, and K diag(1 - 2n / N) K is tridiagonal: these are its links.
+    series = chebyshev.chebinterpolate(lambda t: _mask(N * (1 - t) / 2, N, width, cutoff), width)
+    x = margin + np.arange(first - width - 1.0, first + count + width)
+    return _rows(series, np.sqrt((x + 1) * (N - x)) / N, first, count, size)
+
+
+@jit
+def _mask(orders: Array, N: int, width: int, cutoff: int) -> Array:
+    """Return the chance of fewer than `cutoff` marked balls in `width` drawn from N, n marked."""
+    result = np.empty(len(orders))
+    chance = np.empty(cutoff + 1)  # chance[k + 1] is that of k marked balls.
+    for at, n in enumerate(orders):
+        chance[:] = 0.0
+        chance[1] = 1.0
+        for drawn in range(width):
+            for k in range(min(drawn + 1, cutoff - 1), -1, -1):
+                ways = chance[k + 1] * (N - n - (drawn - k)) + chance[k] * (n - k + 1)
+                chance[k + 1] = ways / (N - drawn) if abs(ways) > 1e-290 else 0.0
+        result[at] = min(chance.sum(), 1.0)
+    return result
+
+
+@jit
+def _rows(series: Array, links: Array, first: int, count: int, size: int) -> Array:
+    """Sum a Chebyshev series in the tridiagonal matrix, reflect at the border, and normalise."""
+    width = len(series) - 1
+    reach = min(width, size - 1)
+    band = np.zeros((2 * reach + 1, count))
+    old, new, row = np.empty(2 * width + 3), np.empty(2 * width + 3), np.empty(2 * width + 3)
+    for k in range(count):
+        old[:], new[:], row[:] = 0.0, 0.0, 0.0
+        new[width + 1], row[width + 1] = 1.0, series[0]
+        for degree in range(1, width + 1):
+            twice, start = 2.0 if degree > 1 else 1.0, width - degree
+            link, near, far, total = links[k + start :], new[start:], old[start:], row[start:]
+            for t in range(2 * degree + 1):
+                far[t + 1] = twice * (link[t] * near[t] + link[t + 1] * near[t + 2]) - far[t + 1]
+                total[t + 1] += series[degree] * far[t + 1]
+            old, new = new, old
+        gain = row.sum()
+        for t in range(2 * width + 1):
+            source = (first + k + t - width) % (2 * size)
+            source = min(source, 2 * size - 1 - source)
+            band[source - (first + k) + reach, k] += row[t + 1] / gain
+    return band
