@@ -19,3 +19,5 @@ from .transforms._local import local_moments as local_moments
 from .transforms._local import local_reconstruct as local_reconstruct
 from .transforms._fractional import fractional as fractional
 from .transforms._rotate import rotate as rotate
+from .filters._denoise import denoise as denoise
+from .filters._noise import estimate_noise as estimate_noise

@@ -1,0 +1,234 @@
+"""Vectors of eight floats for compiled code.
+
+Numba vectorises long loops, but cannot keep an 8 x 8 block in registers. These few operations
+are LLVM's own vector instructions, which it lowers to whatever the processor has. A vector takes
+``+ - * /`` with another or with a number. Offsets count elements of a C-ordered array.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias, cast
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils, config
+
+Vector: TypeAlias = Any
+LANES = 8
+_INDEX = ir.IntType(32)
+_FLAGS = ("contract",)
+
+
+class _Vector(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"vector8({dtype})")
+
+
+class _Model(extending.models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, LANES))
+
+
+extending.register_model(_Vector)(_Model)
+
+
+def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+    return cast(Callable[..., Any], extending.intrinsic(definition))
+
+
+def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, LANES), lanes))
+
+
+def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: _Vector) -> Any:
+    if isinstance(given, _Vector):
+        return value
+    empty = ir.Constant(context.get_value_type(wanted), ir.Undefined)
+    scalar = context.cast(builder, value, given, wanted.dtype)
+    return _shuffle(builder, builder.insert_element(empty, scalar, _INDEX(0)), empty, [0] * LANES)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    offset = context.cast(builder, args[1], signature.args[1], types.intp)
+    if config.BOUNDSCHECK:
+        for index in offset, builder.add(offset, offset.type(LANES - 1)):
+            cgutils.do_boundscheck(context, builder, index, array.nitems)
+    vector = context.get_value_type(_Vector(signature.args[0].dtype))
+    return builder.bitcast(builder.gep(array.data, [offset]), vector.as_pointer())
+
+
+@_intrinsic
+def load(typing: Any, array: Any, offset: Any) -> Any:
+    """Return the eight elements from `offset` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, args), align=4)
+
+    return (_Vector(array.dtype)(array, offset), emit) if array.layout == "C" else None
+
+
+@_intrinsic
+def store(typing: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Write a vector, or one number eight times."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = _as_vector(context, builder, args[2], value, _Vector(array.dtype))
+        builder.store(vector, _pointer(context, builder, signature, args), align=4)
+
+    return (types.void(array, offset, value), emit) if array.layout == "C" else None
+
+
+@_intrinsic
+def splat(typing: Any, like: Any, value: Any) -> Any:
+    """Return eight copies of a number, in the precision of the array `like`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _as_vector(context, builder, args[1], value, signature.return_type)
+
+    return _Vector(like.dtype)(like, value), emit
+
+
+def _binary(build: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
+    def definition(typing: Any, a: Any, b: Any) -> Any:
+        result = a if isinstance(a, _Vector) else b
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pairs = zip(args, signature.args, strict=True)
+            return build(builder, *(_as_vector(context, builder, *p, result) for p in pairs))
+
+        return result(a, b), emit
+
+    return _intrinsic(definition)
+
+
+def _overload(symbols: tuple[Any, Any], instruction: str) -> None:
+    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
+
+    def choose(a, b):  # type: ignore[no-untyped-def]  # Numba wants both signatures equal.
+        if isinstance(a, _Vector) or isinstance(b, _Vector):
+            return lambda a, b: apply(a, b)
+        return None
+
+    for symbol in symbols:
+        extending.overload(symbol, jit_options={"forceinline": True})(choose)
+
+
+_overload((operator.add, operator.iadd), "fadd")
+_overload((operator.sub, operator.isub), "fsub")
+_overload((operator.mul, operator.imul), "fmul")
+_overload((operator.truediv, operator.itruediv), "fdiv")
+minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+# 1 in the lanes where a > b, else 0.
+above = _binary(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), a.type))
+
+
+@_intrinsic
+def total(typing: Any, vector: Any) -> Any:
+    """Return the sum of the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = args[0]
+        for step in 4, 2, 1:
+            value = builder.fadd(
+                value, _shuffle(builder, value, value, [i ^ step for i in range(8)])
+            )
+        return builder.extract_element(value, _INDEX(0))
+
+    return vector.dtype(vector), emit
+
+
+@_intrinsic
+def transpose(typing: Any, rows: Any) -> Any:
+    """Transpose a tuple of eight vectors."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, args[0])
+        for step in 1, 2, 4:  # Swap the off-diagonal blocks of each side in turn.
+            low = [i + LANES - step if i & step else i for i in range(LANES)]
+            high = [i + LANES if i & step else i + step for i in range(LANES)]
+            values = [
+                _shuffle(builder, values[i & ~step], values[i | step], high if i & step else low)
+                for i in range(LANES)
+            ]
+        return context.make_tuple(builder, rows, values)
+
+    return rows(rows), emit
+
+
+@_intrinsic
+def load_rows(typing: Any, array: Any, offset: Any, stride: Any) -> Any:
+    """Return a tuple of eight vectors that lie `stride` apart."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rows = [builder.load(p, align=4) for p in _row_pointers(context, builder, signature, args)]
+        return context.make_tuple(builder, signature.return_type, rows)
+
+    result = types.UniTuple(_Vector(array.dtype), LANES)
+    return (result(array, types.intp, types.intp), emit) if array.layout == "C" else None
+
+
+@_intrinsic
+def store_rows(typing: Any, array: Any, offset: Any, stride: Any, rows: Any) -> Any:
+    """Write a tuple of eight vectors `stride` apart."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointers = _row_pointers(context, builder, signature, args)
+        for row, pointer in zip(cgutils.unpack_tuple(builder, args[3]), pointers, strict=True):
+            builder.store(row, pointer, align=4)
+
+    return (types.void(array, types.intp, types.intp, rows), emit) if array.layout == "C" else None
+
+
+def _row_pointers(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    array, offset, stride = args[:3]
+    offsets = [builder.add(offset, builder.mul(stride, stride.type(i))) for i in range(LANES)]
+    return [_pointer(context, builder, signature, (array, at)) for at in offsets]
+
+
+def _product(inverse: bool, symmetric: bool) -> Callable[..., Any]:
+    def definition(typing: Any, basis: Any, rows: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            data = context.make_array(basis)(context, builder, args[0]).data
+            v = cgutils.unpack_tuple(builder, args[1])
+
+            def dot(terms: list[tuple[int, int, Any]]) -> Any:
+                result = None
+                for n, x, vector in terms:
+                    entry = builder.load(builder.gep(data, [_INDEX(LANES * n + x)]))
+                    entry = _as_vector(context, builder, entry, basis.dtype, rows.dtype)
+                    term = builder.fmul(entry, vector, flags=_FLAGS)
+                    result = term if result is None else builder.fadd(result, term, flags=_FLAGS)
+                return result
+
+            def butterfly(a: Any, b: Any) -> tuple[Any, Any]:
+                return builder.fadd(a, b), builder.fsub(a, b)
+
+            if not symmetric:
+                entry = [[(k, i) if inverse else (i, k) for k in range(8)] for i in range(8)]
+                values = [dot([(*row[k], v[k]) for k in range(8)]) for row in entry]
+            elif inverse:
+                pairs = [
+                    butterfly(*(dot([(n, x, v[n]) for n in range(p, 8, 2)]) for p in (0, 1)))
+                    for x in range(4)
+                ]
+                values = [a for a, _ in pairs] + [b for _, b in pairs[::-1]]
+            else:
+                pairs = [butterfly(v[x], v[7 - x]) for x in range(4)]
+                values = [dot([(n, x, pairs[x][n % 2]) for x in range(4)]) for n in range(8)]
+            return context.make_tuple(builder, rows, values)
+
+        return (rows(basis, rows), emit) if basis.layout == "C" else None
+
+    return _intrinsic(definition)
+
+
+# basis @ rows and basis.T @ rows, for any 8 x 8 matrix.
+multiply = _product(inverse=False, symmetric=False)
+multiply_transposed = _product(inverse=True, symmetric=False)
+# The same in half the work, for a basis whose rows are even and odd in turn.
+analyse = _product(inverse=False, symmetric=True)
+synthesise = _product(inverse=True, symmetric=True)
