@@ -21,3 +21,7 @@ from .transforms._fractional import fractional as fractional
 from .transforms._rotate import rotate as rotate
 from .filters._denoise import denoise as denoise
 from .filters._noise import estimate_noise as estimate_noise
+from . import features as features
+from . import sklearn as sklearn
+from .features._invariants import invariants as invariants
+from .features._regions import region_features as region_features
