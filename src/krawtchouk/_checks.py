@@ -183,6 +183,13 @@ def spread(value: Any, name: str, length: int, per: str = "transformed axis") ->
     return list(value)
 
 
+def listed(value: Any, name: str) -> list[Any]:
+    """Return a list of at least one value, from one value or from several."""
+    if _is_sequence(value) and len(value) == 0:
+        raise ValueError(f"{name} must not be empty")
+    return list(value) if _is_sequence(value) else [value]
+
+
 def each(value: Any, name: str, length: int, check: Callable[[Any, str], T]) -> list[T]:
     """Return one checked value per transformed axis."""
     return [check(item, name) for item in spread(value, name, length)]
@@ -195,7 +202,7 @@ def orders(value: Any, sizes: Sequence[int]) -> list[int]:
 
 def shape(value: Any) -> list[int]:
     """Return the lengths that a `shape` argument lists."""
-    return [count(item, "shape") for item in (value if _is_sequence(value) else [value])]
+    return [count(item, "shape") for item in listed(value, "shape")]
 
 
 def axis(value: Any, name: str, ndim: int) -> int:
@@ -217,9 +224,7 @@ def axes(
             )
         result = tuple(a for a in range(ndim) if a != channel)
     else:
-        result = tuple(
-            axis(a, "axes", ndim) for a in (chosen if _is_sequence(chosen) else [chosen])
-        )
+        result = tuple(axis(a, "axes", ndim) for a in listed(chosen, "axes"))
         if len(set(result)) != len(result):
             raise ValueError(f"axes must name each axis once, got {chosen!r}")
         if channel in result:
@@ -239,6 +244,20 @@ def planar(values: Array, name: str, channel_axis: Any) -> Array:
     if channel_axis is None:
         return values[..., None]
     return np.moveaxis(values, axis(channel_axis, "channel_axis", 3), -1)
+
+
+def stack(values: Array, frame_axis: Any, channel_axis: Any) -> Array:
+    """Return a view of 2-D pictures as (frames, rows, columns, channels)."""
+    given = (("frame_axis", frame_axis, 0), ("channel_axis", channel_axis, -1))
+    moves = {to: axis(value, name, values.ndim) for name, value, to in given if value is not None}
+    if values.ndim != 2 + len(moves) or len(set(moves.values())) != len(moves):
+        raise ValueError(
+            "image must have two axes, rows and columns, besides channel_axis (-1 for RGB) and "
+            f"frame_axis (0 for a stack); got shape {values.shape}, "
+            f"channel_axis={channel_axis} and frame_axis={frame_axis}"
+        )
+    values = np.moveaxis(values, list(moves.values()), list(moves))
+    return np.expand_dims(values, [to for _, _, to in given if to not in moves])
 
 
 def memory(nbytes: int, what: str, advice: str) -> None:

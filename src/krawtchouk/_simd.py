@@ -104,6 +104,10 @@ def _binary(build: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
     return _intrinsic(definition)
 
 
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
 def _overload(symbols: tuple[Any, Any], instruction: str) -> None:
     apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
 
@@ -121,24 +125,28 @@ _overload((operator.sub, operator.isub), "fsub")
 _overload((operator.mul, operator.imul), "fmul")
 _overload((operator.truediv, operator.itruediv), "fdiv")
 minimum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-maximum = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+maximum = _binary(_larger)
 # 1 in the lanes where a > b, else 0.
 above = _binary(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered(">", a, b), a.type))
 
 
-@_intrinsic
-def total(typing: Any, vector: Any) -> Any:
-    """Return the sum of the lanes."""
+def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
+    def definition(typing: Any, vector: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            value = args[0]
+            for step in 4, 2, 1:
+                swapped = _shuffle(builder, value, value, [i ^ step for i in range(LANES)])
+                value = combine(builder, value, swapped)
+            return builder.extract_element(value, _INDEX(0))
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = args[0]
-        for step in 4, 2, 1:
-            value = builder.fadd(
-                value, _shuffle(builder, value, value, [i ^ step for i in range(8)])
-            )
-        return builder.extract_element(value, _INDEX(0))
+        return vector.dtype(vector), emit
 
-    return vector.dtype(vector), emit
+    return _intrinsic(definition)
+
+
+# The sum of the lanes, and the largest of them.
+total = _reduction(lambda builder, a, b: builder.fadd(a, b))
+greatest = _reduction(_larger)
 
 
 @_intrinsic

@@ -51,9 +51,9 @@ def _in_shifts(coefficients: Array) -> Array:
     distance[distance < 0] = size
     padded = np.zeros([size + 1] * coefficients.ndim, object)
     padded[(slice(size),) * coefficients.ndim] = each(tidy, coefficients)
-    if coefficients.ndim == 1:
-        return padded[distance]
-    return padded[distance[:, None, :, None], distance[None, :, None, :]].reshape(size**2, -1)
+    pairs = distance[:, None, :, None], distance[None, :, None, :]
+    result: Array = padded[distance if coefficients.ndim == 1 else pairs]
+    return result.reshape(coefficients.size, -1)
 
 
 def pascal(N: int, p: Number, lam: Number, dual: bool) -> Array:

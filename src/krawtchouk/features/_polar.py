@@ -81,7 +81,8 @@ def polar_reconstruct(coefficients: ArrayLike, size: int = 128) -> Array:
     K = matrix(LATTICE, order, 0.5, np.dtype(float))
     rows = np.array([np.interp(places, np.arange(LATTICE), row) for row in K])
     picture: Array = np.einsum("ny,nm...,mx->yx...", rows, Q, rows, optimize=True)
-    return (picture * (2 * half / size) ** 2).astype(check.real_dtype(P.dtype))
+    picture *= (2 * half / size) ** 2
+    return picture.astype(check.real_dtype(P.dtype))
 
 
 def checked_order(order: Any) -> int:

@@ -47,6 +47,26 @@ def region_features(
     >>> list(table), table["label"]
     (['label', 'k0_0', 'k1_1'], array([  7, 900]))
     """
+    table = quiet_region_features(labels, intensity, order, spacing, channel_axis)
+    label, first, *_ = table.values()
+    if (failed := label[np.isnan(first)]).size:
+        warnings.warn(
+            f"{failed.size} of {label.size} regions have no positive mass or spread, and get NaN: "
+            f"labels {', '.join(map(str, failed[:5]))}{', ...' * (failed.size > 5)}",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return table
+
+
+def quiet_region_features(
+    labels: ArrayLike,
+    intensity: ArrayLike | None,
+    order: int,
+    spacing: Floats | None,
+    channel_axis: int | None,
+) -> dict[str, Array]:
+    """Do `region_features` without its warning."""
     marks = check.array(labels, "labels", real=True)
     if marks.dtype.kind == "f":
         raise TypeError(f"labels must hold integers, got {marks.dtype}; use labels.astype(int)")
@@ -79,13 +99,6 @@ def region_features(
 
     for_each(work, slices(len(found), 256))
     label = found.astype(marks.dtype if marks.dtype == np.uint64 else np.int64)
-    if (failed := label[np.isnan(values[0])]).size:
-        warnings.warn(
-            f"{failed.size} of {label.size} regions have no positive mass or spread, and get NaN: "
-            f"labels {', '.join(map(str, failed[:5]))}{', ...' * (failed.size > 5)}",
-            RuntimeWarning,
-            stacklevel=2,
-        )
     return {"label": label, **dict(zip(names, values, strict=True))}
 
 

@@ -31,7 +31,7 @@ def integrals(order: int) -> Array:
 
 
 def covering_moments(image: Array, order: int) -> Array:
-    """Return (channels, n, m) for (rows, columns, channels) stretched over these orders' support."""
+    """Return (channels, n, m) of (rows, columns, channels), stretched over the support."""
     span, table = support(LATTICE, order), integrals(order)
     length = span.stop - span.start
     down, across = (

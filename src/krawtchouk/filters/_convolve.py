@@ -12,6 +12,9 @@ from .._jit import jit
 from ..transforms._basis import matrix, require_room
 from . import _bands
 
+# The weights of the picture itself and of its binomial blur.
+NAMED_KERNELS = {"smooth": (0, 1), "sharpen": (2, -1), "edges": (1, -1)}
+
 
 def binomial_kernel(width: int) -> Array:
     """Return the smoothing kernel ``C(width, a) / 2^width`` for `convolve`.
@@ -36,7 +39,18 @@ def binomial_kernel(width: int) -> Array:
     if width <= 1000:
         return np.array([math.comb(width, a) / 2**width for a in range(width + 1)])
     require_room(width + 1, 0, width + 1)
-    return np.square(matrix(width + 1, 0, 0.5, np.dtype(float))[0])
+    root: Array = matrix(width + 1, 0, 0.5, np.dtype(float))[0]
+    return root**2
+
+
+def named_kernel(name: str, width: int) -> Array:
+    """Return one of `NAMED_KERNELS`, for a 2-D picture."""
+    own, blurred = NAMED_KERNELS[name]
+    taps = binomial_kernel(check.integer(width, "width", 0, 1024))
+    if own:
+        taps = blurred * np.outer(taps, taps)
+        taps[0, 0] += own
+    return taps
 
 
 def convolve(

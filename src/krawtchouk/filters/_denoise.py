@@ -170,7 +170,8 @@ class _Job:
             advance(1.0)
         change -= values
         change = _mixed(change.reshape(tile.shape), [K.T for K in bases])
-        return np.multiply(change, scale, out=change, casting="same_kind")  # type: ignore[no-any-return]
+        change *= scale
+        return change
 
 
 def _mixed(values: Array, bases: list[Array]) -> Array:

@@ -116,7 +116,10 @@ def _band(size: int, width: int, cutoff: int, first: int, count: int) -> Array:
     margin = _MARGIN * (size + width)
     N = size - 1 + 2 * margin
     # The mask is a polynomial in n, and K diag(1 - 2n / N) K is tridiagonal: these are its links.
-    series = chebyshev.chebinterpolate(lambda t: _mask(N * (1 - t) / 2, N, width, cutoff), width)
+    nodes = chebyshev.chebpts1(width + 1)
+    values = _mask(N * (1 - nodes) / 2, N, width, cutoff)
+    series = values @ chebyshev.chebvander(nodes, width)
+    series[0] /= 2  # The common factor goes when the rows are normalised.
     x = margin + np.arange(first - width - 1.0, first + count + width)
     return _rows(series, np.sqrt((x + 1) * (N - x)) / N, first, count, size)
 

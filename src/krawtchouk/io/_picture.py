@@ -6,6 +6,8 @@ import numpy as np
 
 from .._checks import Array, DType
 
+_LUMINANCE = np.array([0.2126, 0.7152, 0.0722])  # ITU-R BT.709, the primaries of sRGB.
+
 
 @dataclass(frozen=True, eq=False)
 class Picture:
@@ -90,3 +92,19 @@ def to_counts(values: Array, dtype: DType, data_range: int | None = None) -> Arr
         limits = np.iinfo(values.dtype)
         values = np.clip(values, max(low, limits.min), min(high, limits.max))
     return values.astype(dtype, copy=False)
+
+
+def luminance(picture: Picture) -> Picture:
+    """Return the picture in gray, in the same type and units, without alpha."""
+    if picture.channel_axis is None:
+        return picture
+    pixels = picture.pixels
+    colours = pixels.shape[-1] - picture.has_alpha
+    if colours not in (1, 3):
+        raise ValueError(f"it has {colours} channels, and only gray and RGB have a luminance")
+    gray = pixels[..., 0]
+    if colours == 3:
+        weighted = np.einsum("...c,c", pixels[..., :3], _LUMINANCE)
+        gray = to_counts(weighted, pixels.dtype)
+    profile = picture.icc_profile if colours == 1 else None
+    return Picture(gray, None, picture.frame_axis, False, picture.data_range, profile)

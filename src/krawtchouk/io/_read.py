@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO, TypeAlias, cast
+from typing import BinaryIO, TypeAlias
 
 import numpy as np
 from PIL import Image
@@ -17,7 +17,7 @@ from .._checks import Array
 from .._settings import settings
 from . import _netpbm, _npy, _photo, _pillow, _png
 from ._decoding import Refusal, Request, quiet
-from ._picture import Picture, to_counts
+from ._picture import Picture, luminance
 
 Source: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | BinaryIO | Image.Image
 
@@ -36,7 +36,6 @@ _SIGNATURES = {
     "TGA": rb".(?:\0[\2\3\x0a\x0b].{5}|\1[\1\2\3\x09\x0a\x0b].{4}[\x0f\x10\x18\x20]).{8}"
     rb"[\1\x08\x0f\x10\x18\x20]",
 }
-_LUMINANCE = np.array([0.2126, 0.7152, 0.0722])  # ITU-R BT.709, the primaries of sRGB.
 
 
 def read(
@@ -89,8 +88,6 @@ def read(
             else:
                 kind = _identify(content)
                 picture = _decode(content, kind, request)
-            if gray:
-                picture = _luminance(picture)
         except Refusal as error:
             raise ValueError(f"cannot read {name}: {error}") from None
         except MemoryError:
@@ -100,6 +97,11 @@ def read(
                 f"cannot read {name}: the {kind} data is truncated, damaged or of an "
                 f"unsupported kind ({error})"
             ) from error
+    if gray:
+        try:
+            picture = luminance(picture)
+        except ValueError as error:
+            raise ValueError(f"cannot read {name} as gray: {error}") from None
     native = picture.pixels.dtype.newbyteorder("=")
     return dataclasses.replace(picture, pixels=np.require(picture.pixels, native, ["C", "W"]))
 
@@ -206,18 +208,3 @@ def _decode(stream: BinaryIO, kind: str, request: Request) -> Picture:
         "NPY": _npy.decode,
     }
     return own[kind](stream, request) if kind in own else _pillow.decode(stream, request, kind)
-
-
-def _luminance(picture: Picture) -> Picture:
-    if picture.channel_axis is None:
-        return picture
-    pixels = picture.pixels
-    colours = pixels.shape[-1] - picture.has_alpha
-    if colours not in (1, 3):
-        raise Refusal(f"gray=True needs gray or RGB, but it has {colours} channels")
-    gray = pixels[..., 0]
-    if colours == 3:
-        weighted = cast(Array, np.einsum("...c,c", pixels[..., :3], _LUMINANCE))
-        gray = to_counts(weighted, pixels.dtype)
-    profile = picture.icc_profile if colours == 1 else None
-    return Picture(gray, None, picture.frame_axis, False, picture.data_range, profile)

@@ -139,22 +139,13 @@ def _format(path: str | os.PathLike[str]) -> Format:
 def _in_order(picture: Picture) -> Picture:
     """Put frames first and channels last."""
     pixels = check.array(picture.pixels, "image", finite=False)
-    moves = {
-        to: check.axis(axis, name, pixels.ndim)
-        for name, axis, to in [
-            ("frame_axis", picture.frame_axis, 0),
-            ("channel_axis", picture.channel_axis, -1),
-        ]
-        if axis is not None
-    }
-    if pixels.ndim != 2 + len(moves) or len(set(moves.values())) != len(moves):
-        raise ValueError(
-            f"image must have rows and columns besides its frame_axis ({picture.frame_axis}) and "
-            f"channel_axis ({picture.channel_axis}), got shape {pixels.shape}"
-        )
-    pixels = np.moveaxis(pixels, list(moves.values()), list(moves))
-    if picture.has_alpha and (-1 not in moves or pixels.shape[-1] < 2):
+    frames, channels = picture.frame_axis, picture.channel_axis
+    pixels = check.stack(pixels, frames, channels)
+    if picture.has_alpha and pixels.shape[-1] < 2:
         raise ValueError("has_alpha needs a channel_axis with at least two channels")
+    pixels = pixels[
+        0 if frames is None else slice(None), ..., 0 if channels is None else slice(None)
+    ]
     return dataclasses.replace(picture, pixels=pixels)
 
 

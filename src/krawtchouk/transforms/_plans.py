@@ -189,7 +189,7 @@ class Quartered:
         """Return the even and the odd samples of x[j] ± x[N - j], lifted if need be."""
         h = self.middle
         left, right = x[..., : h + 1, :], x[..., : -h - 2 : -1, :]
-        even, odd = (scratch(x, (h + 2 - q) // 2, (combine, q)) for q in (0, 1))
+        even, odd = (scratch(x, (h + 2 - q) // 2, f"{combine.__name__} {q}") for q in (0, 1))
         combine(left[..., ::2, :], right[..., ::2, :], out=even)
         combine(left[..., 1::2, :], right[..., 1::2, :], out=odd)
         if self.lifted:

@@ -1,7 +1,6 @@
 """Work space that each thread keeps, since touching fresh pages costs more than a fold."""
 
 import threading
-from collections.abc import Hashable
 
 import numpy as np
 
@@ -11,7 +10,7 @@ _KEPT = 4 * 2**20  # Bytes in one slot; a larger request is served and forgotten
 _slots = threading.local()
 
 
-def scratch(like: Array, length: int, slot: Hashable) -> Array:
+def scratch(like: Array, length: int, slot: str) -> Array:
     """Return room for `length` samples on each line (axis -2) of `like`, laid out the same way."""
     nbytes = like.nbytes // like.shape[-2] * length
     room = _slots.__dict__.get(slot)

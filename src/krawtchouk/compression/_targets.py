@@ -1,0 +1,57 @@
+"""Find the step that meets a PSNR or a size."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ._frame import FINEST_STEP
+
+_TRIALS = 60
+
+
+def step_for_quality(quality: float, span: int) -> float:
+    """Return the quantiser's step for a quality, in a picture whose values span `span`."""
+    steps = np.log([300, 80, 45, 27, 15, 7.5, 1])
+    step = math.exp(np.interp(quality, [1, 10, 25, 50, 75, 90, 100], steps)) * span / 255
+    return max(step, FINEST_STEP)
+
+
+def search(
+    measure: Callable[[float], float],
+    band: tuple[float, float],
+    aim: tuple[float, float],
+    start: float,
+    coarsest: float,
+    slope: float,
+) -> tuple[float | None, dict[float, float]]:
+    """Look for a step at which `measure`, which falls with the step, lies in `band`.
+
+    `aim` is the part of the band worth a few more trials, and `slope` the expected fall for a
+    factor of e. Returns the step, or None, and every value that was measured.
+    """
+    seen: dict[float, float] = {}
+    target, limits = sum(aim) / 2, (math.log(FINEST_STEP), math.log(coarsest))
+    at, jitter = math.log(start), np.random.default_rng(0)
+    for trial in range(_TRIALS):
+        step = float(np.float32(math.exp(min(max(at, limits[0]), limits[1]))))
+        step = min(max(step, FINEST_STEP), coarsest)
+        if step not in seen:
+            seen[step] = measure(step)
+        inside = [s for s, value in seen.items() if band[0] <= value <= band[1]]
+        if aim[0] <= seen[step] <= aim[1] or (inside and trial >= 5):
+            return min(inside, key=lambda s: abs(seen[s] - target)), seen
+        finer = max((s for s, value in seen.items() if value > target), default=None)
+        coarser = min((s for s, value in seen.items() if value < target), default=None)
+        if finer is None or coarser is None:
+            if step == (FINEST_STEP if finer is None else coarsest):
+                break
+            at = math.log(step) + min(max((seen[step] - target) / slope, -2), 2) * 1.5**trial
+        elif coarser > 1.001 * finer:
+            share = (seen[finer] - target) / (seen[finer] - seen[coarser])
+            share = min(max(share, 0.1), 0.9) if trial < 8 and math.isfinite(share) else 0.5
+            at = math.log(finer) + share * math.log(coarser / finer)
+        else:  # A jump across the band, as small pictures have. Steps nearby may land in it.
+            at = math.log(finer * coarser) / 2 + jitter.normal(0, 0.005 * trial)
+    inside = [s for s, value in seen.items() if band[0] <= value <= band[1]]
+    return min(inside, key=lambda s: abs(seen[s] - target), default=None), seen
