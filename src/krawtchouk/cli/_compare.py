@@ -1,0 +1,71 @@
+"""The ``compare`` command."""
+
+import math
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import krawtchouk as kr
+
+from . import _console
+from ._options import Folder, Force, Gray, Json, Paths
+from ._paths import find_pictures, require_free_in
+
+
+def compare(
+    paths: Paths,
+    output: Folder,
+    codec: Annotated[
+        list[str] | None,
+        Option(
+            help="Repeat to choose among krawtchouk, krawtchouk-plain, dct, webp, jpeg2000 and "
+            "avif. Default: all. JPEG is always there."
+        ),
+    ] = None,
+    gray: Gray = False,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Draw rate against PSNR and SSIM for our transforms, JPEG, WebP, JPEG 2000 and AVIF."""
+    from .. import _checks as check
+    from ..compression._compare import SETTINGS, mean_rate_change
+    from ..plot._figures import comparison, save
+    from ._frames import load
+    from ._tables import as_text, write_csv
+
+    codecs = [check.choice(name, "--codec", SETTINGS) for name in codec or SETTINGS]
+    codecs = list(dict.fromkeys([*codecs, "jpeg"]))
+    outputs = ["points.csv", "rate-change.csv", "rate-distortion.png"]
+    points, changes, figure = require_free_in(output, outputs, force)
+    files, tables, rows, failed = find_pictures(paths), [], [], False
+    with _console.progress("Comparing", len(files)) as done:
+        for number, file in enumerate(files):
+            try:
+                frames = load(file, gray, shades=True)
+                if frames.alpha is not None:
+                    _console.complain(f"the alpha of {file} is left out: JPEG has none", "note")
+                for frame, x in enumerate(frames.colours):
+                    tables.append(kr.compression.rate_distortion(x, codecs, channel_axis=-1))
+                    columns = (column.tolist() for column in tables[-1].values())
+                    rows += [[as_text(file), frame, *row] for row in zip(*columns, strict=True)]
+            except (OSError, ValueError) as error:
+                _console.complain(str(error) if str(file) in str(error) else f"{file}: {error}")
+                failed = True
+            done(number + 1)
+    if not tables:
+        raise typer.Exit(1)
+    summary = {name: mean_rate_change(tables, name) for name in codecs if name != "jpeg"}
+    output.mkdir(parents=True, exist_ok=True)
+    write_csv(points, ["file", "frame", *tables[0]], rows)
+    percent = [(name, "" if math.isnan(c) else round(100 * c, 2)) for name, c in summary.items()]
+    write_csv(changes, ["codec", "percent_against_jpeg"], percent)
+    save(comparison(tables), figure)
+    if as_json:
+        _console.print_json({"pictures": len(tables), "rate_change": summary, "figure": figure})
+    else:
+        lines = [(name, _console.figure(change, "+.1%")) for name, change in summary.items()]
+        _console.print_table(["codec", "size against JPEG at equal PSNR"], lines)
+        print(f"\nFigure: {figure}\nPoints: {points}")
+    if failed:
+        raise typer.Exit(1)

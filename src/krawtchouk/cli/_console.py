@@ -1,0 +1,52 @@
+"""All that is printed: figures on stdout, messages and progress on stderr."""
+
+import contextlib
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+
+def complain(message: str, kind: str = "error") -> None:
+    """Print one line on stderr."""
+    print(f"krawtchouk: {kind}: {' '.join(message.splitlines())}", file=sys.stderr)
+
+
+def print_json(figures: Mapping[str, Any]) -> None:
+    """Print strict JSON, in which an infinite or missing figure is null."""
+
+    def strict(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: strict(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [strict(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    print(json.dumps(strict(figures), indent=2, default=str))
+
+
+def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Print columns of text, the first to the left and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+    for first, *rest in headings, ["-" * width for width in widths], *rows:
+        print("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]))
+
+
+def figure(value: float, pattern: str) -> str:
+    """Format a figure that may be missing."""
+    return "n/a" if math.isnan(value) else format(value, pattern)
+
+
+@contextlib.contextmanager
+def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the amount done. The bar shows only on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda done: bar.update(task, completed=done)

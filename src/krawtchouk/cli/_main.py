@@ -1,0 +1,105 @@
+"""The list of commands, and the turning of every failure into one line."""
+
+import contextlib
+import io
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from . import _analyze, _compare, _compress, _denoise, _features, _filters, _moments
+from ._console import complain
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,  # Plain help answers in a third of the time.
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+_EXAMPLES: list[tuple[Callable[..., None], str]] = [
+    (_analyze.analyze, "photo.png -o results --focus 0.3,0.6"),
+    (_moments.moments, "photo.png -o m.npz --order 127"),
+    (_moments.reconstruct, "m.npz -o out.png"),
+    (_filters.convolve, "photo.png -o sharp.png --kernel sharpen"),
+    (_filters.lowpass, "photo.png -o soft.png --width 8 --cutoff 2"),
+    (_denoise.denoise, "noisy.png -o clean.png --method nonlocal"),
+    (_features.features, "shapes/ -o features.csv"),
+    (_compress.compress, "photo.png -o photo.krw --bpp 0.5"),
+    (_compress.decompress, "photo.krw -o out.png"),
+    (_compare.compare, "photos/ -o results"),
+]
+for command, example in _EXAMPLES:
+    app.command(epilog=f"\b\nExample: krawtchouk {command.__name__} {example}")(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"krawtchouk {__version__}")
+        raise typer.Exit
+
+
+@app.callback(epilog="Example: krawtchouk analyze photo.png")
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Krawtchouk moments of pictures: analysis, filters, denoising, features and compression."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments; by default those of the process.
+
+    Returns
+    -------
+    int
+        0 on success, 1 for bad input, 2 for bad usage and 130 after Ctrl-C.
+
+    Examples
+    --------
+    >>> main(["--version"])  # doctest: +ELLIPSIS
+    krawtchouk ...
+    0
+    """
+    arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):  # A file name must not fail to print.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with _terminating_cleanly():
+            return int(app(arguments, prog_name="krawtchouk", standalone_mode=False) or 0)
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except MemoryError as error:
+        complain(f"out of memory: {error}")
+    except (OSError, ValueError, TypeError, ImportError) as error:
+        complain(str(error))
+    except Exception as error:
+        # Usage errors. Their class is Click's or Typer's own, by the version of Typer.
+        if not hasattr(error, "format_message"):
+            raise
+        complain(f"{error.format_message()} (see --help)")
+        return 2
+    return 1
+
+
+@contextlib.contextmanager
+def _terminating_cleanly() -> Iterator[None]:
+    """Let SIGTERM unwind the stack as Ctrl-C does, so that temporary files are removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -1,0 +1,31 @@
+"""Tables as files that spreadsheets and NumPy open."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..io._atomic import replacing
+
+
+def as_text(path: Path) -> str:
+    """Return a path that a spreadsheet takes for text, and that still names the file."""
+    name = str(path)
+    formula = re.match(r"""[\s=+\-@'"＝＋－＠]""", name)
+    number = re.fullmatch(r"[\d.,:/%eE+\- ]+", name) and not path.is_absolute()
+    return f"./{name}" if formula or number else name
+
+
+def write_csv(path: Path, headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write UTF-8, with the byte-order mark that Excel needs only if there is more than ASCII."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(headings)
+    writer.writerows(rows)
+    content = text.getvalue()
+    with replacing(path) as stream:
+        stream.write(
+            content.encode("ascii" if content.isascii() else "utf-8-sig", "backslashreplace")
+        )

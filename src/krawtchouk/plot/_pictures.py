@@ -1,0 +1,213 @@
+"""Plots of pictures."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.patches import Rectangle
+from numpy.typing import ArrayLike
+
+from .. import _checks as check
+from .._checks import Array, Floats, Ints
+from ..transforms._basis import basis
+from ..transforms._truncation import truncate
+from ._axes import Several, one, several
+
+_LARGEST = 1024  # Pixels a side that are handed to Matplotlib.
+
+
+def pictures(
+    images: Mapping[str, ArrayLike],
+    *,
+    limits: Sequence[float] | None = None,
+    channel_axis: int | None = None,
+    ax: Several = None,
+) -> list[Axes]:
+    """Show pictures side by side, on one scale of brightness.
+
+    Parameters
+    ----------
+    images : dict
+        Pictures by their titles.
+    limits : (float, float), optional
+        The values of black and white. By default the range of the first picture.
+    channel_axis : int, optional
+        The axis that holds colour channels.
+    ax : sequence of Axes, optional
+        One for each picture.
+
+    Returns
+    -------
+    list of Axes
+
+    Examples
+    --------
+    >>> [ax.get_title() for ax in kr.plot.pictures({"in": np.eye(8), "out": np.eye(8) / 2})]
+    ['in', 'out']
+    """
+    if not isinstance(images, Mapping) or not images:
+        raise TypeError("images must be a dict from titles to pictures, with at least one")
+    arrays = [
+        check.planar(check.array(x, "images", real=True), "images", channel_axis)
+        for x in images.values()
+    ]
+    span = (float(arrays[0].min()), float(arrays[0].max()))
+    low, high = span if limits is None else check.each(limits, "limits", 2, check.number)
+    axes = several(ax, len(arrays), _panel(arrays[0]))
+    for panel, title, x in zip(axes, images, arrays, strict=True):
+        show(panel, x, (low, high), title)
+    return axes
+
+
+def reconstructions(
+    image: ArrayLike,
+    orders: Ints = (7, 31, 127),
+    *,
+    focus: Floats = 0.5,
+    block: int | None = None,
+    channel_axis: int | None = None,
+    ax: Several = None,
+) -> list[Axes]:
+    """Show a picture rebuilt from more and more orders, with a box around their support.
+
+    Parameters
+    ----------
+    image : array_like
+        A 2-D picture.
+    orders : int or sequence of int, optional
+        The highest order in each panel; an axis that has fewer uses all it has.
+    focus, channel_axis : optional
+        As in `krawtchouk.moments`.
+    block : int, optional
+        Use the orders of flat blocks of this side, and not those of the whole picture.
+    ax : sequence of Axes, optional
+        One for each order.
+
+    Returns
+    -------
+    list of Axes
+
+    Examples
+    --------
+    >>> len(kr.plot.reconstructions(np.eye(64), [3, 15]))
+    2
+    """
+    x = check.planar(check.array(image, "image", real=True), "image", channel_axis)
+    chosen = [check.integer(n, "orders", 0) for n in check.listed(orders, "orders")]
+    foci = check.each(focus, "focus", 2, check.focus)
+    sides = x.shape[:2] if block is None else [check.count(block, "block")] * 2
+    axes = several(ax, len(chosen), _panel(x))
+    for panel, n in zip(axes, chosen, strict=True):
+        kept = truncate(x[None], [min(n, side - 1) for side in sides], foci, block)
+        title = f"orders 0–{min(n, max(sides) - 1)}{' of each block' * (block is not None)}"
+        show(panel, kept.pixels[0], (min(0, float(x.min())), float(x.max())), title, kept.window)
+    return axes
+
+
+def spectrum(
+    coefficients: ArrayLike, *, channel_axis: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """Show the magnitudes of 2-D moments on a logarithmic scale.
+
+    Parameters
+    ----------
+    coefficients : array_like
+        From `krawtchouk.moments`.
+    channel_axis : int, optional
+        The axis that holds channels; their largest magnitude is shown.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> kr.plot.spectrum(kr.moments(np.eye(16))).get_ylabel()
+    'order n'
+    """
+    Q = check.planar(check.array(coefficients, "coefficients"), "coefficients", channel_axis)
+    sizes = np.abs(Q * 1.0).max(axis=-1, keepdims=True)
+    peak, ax = float(sizes.max()) or 1.0, one(ax, (5, 4))
+    shown = np.maximum(_reduced(sizes)[..., 0], peak * 1e-5)
+    image = ax.imshow(shown, "magma", LogNorm(peak * 1e-5, peak), aspect="auto", extent=_extent(Q))
+    ax.figure.colorbar(image, ax=ax, label="magnitude")
+    ax.set(xlabel="order m", ylabel="order n", title="Moments")
+    return ax
+
+
+def basis_images(
+    size: int, order: int = 3, *, focus: Floats = 0.5, flat: bool = False, ax: Axes | None = None
+) -> Axes:
+    """Show the picture that each moment ``Q[n, m]`` stands for, in a grid.
+
+    Parameters
+    ----------
+    size, order, focus, flat
+        As in `krawtchouk.basis`; `focus` may be one value for each axis.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> kr.plot.basis_images(8, 7, flat=True).get_xlabel()
+    'order m'
+    """
+    rows = (
+        basis(size, order, focus=f, flat=flat) for f in check.each(focus, "focus", 2, check.focus)
+    )
+    gap = ((0, 0), (-(-size // 32),) * 2)
+    down, across = (
+        np.pad(K / np.abs(K).max(axis=1)[:, None], gap, constant_values=np.nan) for K in rows
+    )
+    check.memory(8 * down.size**2, "this grid of pictures", "pass a smaller size or order")
+    ax, edge = one(ax, (4.6, 4.6)), len(down) - 0.5
+    ax.imshow(np.outer(down, across), "coolwarm", vmin=-1, vmax=1, extent=(-0.5, edge, edge, -0.5))
+    ticks = range(0, len(down), -(-len(down) // 12))
+    ax.set(xlabel="order m", ylabel="order n", xticks=ticks, yticks=ticks)
+    ax.set_title("Flat basis images" if flat else "Basis images")
+    return ax
+
+
+def show(
+    ax: Axes, x: Array, limits: Sequence[float], title: str, window: Sequence[slice] | None = None
+) -> None:
+    """Draw (rows, columns, channels), and outline `window` unless it is the whole picture."""
+    low, high = limits
+    shown = np.clip((_reduced(x) - low) / ((high - low) or 1), 0, 1)
+    shown = shown[..., :3] if x.shape[2] in (3, 4) else shown[..., 0]
+    square = max(x.shape[:2]) <= 8 * min(x.shape[:2])
+    ax.imshow(
+        shown, "gray", vmin=0, vmax=1, extent=_extent(x), aspect="equal" if square else "auto"
+    )
+    ax.set(xticks=[], yticks=[])
+    ax.set_title(title, fontsize="medium", parse_math=False)
+    if window is not None and x[*window].size < x.size:
+        rows, columns = window
+        corner, sides = (columns.start - 0.5, rows.start - 0.5), x[*window].shape
+        ax.add_patch(Rectangle(corner, sides[1], sides[0], fill=False, ec="orange", ls="--"))
+
+
+def _reduced(x: Array) -> Array:
+    """Average a large picture down, as floats."""
+    x = x.astype(float)
+    for axis in 0, 1:
+        if x.shape[axis] > _LARGEST:
+            edges = np.arange(0, x.shape[axis], -(-x.shape[axis] // _LARGEST))
+            counts = np.diff(edges, append=x.shape[axis]).reshape(-1, *[1] * (2 - axis))
+            x = np.add.reduceat(x, edges, axis) / counts
+    return x
+
+
+def _extent(x: Array) -> tuple[float, float, float, float]:
+    return -0.5, x.shape[1] - 0.5, x.shape[0] - 0.5, -0.5
+
+
+def _panel(x: Array) -> tuple[float, float]:
+    return 3, 3 * min(max(x.shape[0] / x.shape[1], 0.4), 1.5) + 0.4
