@@ -140,7 +140,7 @@ def _write(
             key: np.array(column, np.uint64 if key == "label" else int)
             for key, column in keys.items()
         }
-        keys |= {"format": "krawtchouk-features", "version": 1, "file": np.array(owners, str)}
+        keys |= {"format": "krawtchouk-features", "version": 1, "files": np.array(owners, str)}
         with replacing(output) as stream:
             np.savez(stream, names=names, features=values, **keys)
         return

@@ -113,11 +113,14 @@ def compress(
         error = sum(map(_squared_error, decoded, colours)) / colours.size
         return 10 * math.log10(peak**2 / error) if error else math.inf
 
+    pixels = math.prod(stack.shape[:3])
     if psnr is not None:
-        return packed(_step_for_psnr(decibels, check.positive(psnr, "psnr"), peak))
+        return packed(_step_for_psnr(decibels, check.positive(psnr, "psnr"), peak, pixels))
     if bpp is not None:
-        pixels, bpp = math.prod(stack.shape[:3]), check.positive(bpp, "bpp")
-        return packed(_step_for_rate(lambda s: 8 * len(packed(s)) / pixels, bpp, span, peak))
+        bpp = check.positive(bpp, "bpp")
+        return packed(
+            _step_for_rate(lambda s: 8 * len(packed(s)) / pixels, bpp, span, peak, pixels)
+        )
     quality = check.number(75 if quality is None else quality, "quality", 1, 100)
     return packed(_targets.step_for_quality(quality, span))
 
@@ -190,7 +193,7 @@ def _counts(x: Array) -> Array:
     native = x.dtype.newbyteorder("=")
     if native in _container.DTYPES:
         return x.astype(native, copy=False)
-    low, high = x.min(), x.max()
+    low, high = float(x.min()), float(x.max())
     if low < 0 or high > 65535 or (x.dtype.kind == "f" and (x % 1).any()):
         raise ValueError(
             f"image must hold whole numbers from 0 to 65535, got {x.dtype} from {low:g} to "
@@ -204,19 +207,29 @@ def _squared_error(a: Array, b: Array) -> float:
     return float(np.einsum("i,i", difference, difference, dtype=float))
 
 
-def _step_for_psnr(decibels: Callable[[float], float], psnr: float, peak: int) -> float:
+def _step_for_psnr(
+    decibels: Callable[[float], float], psnr: float, peak: int, pixels: int
+) -> float:
     start = 4 * peak * 10 ** (-min(psnr, 200) / 20)
     band, aim = (psnr - 0.1, psnr + 0.1), (psnr, psnr + 0.05)
-    step, seen = _targets.search(decibels, band, aim, start, 32 * peak, 6.5)
+    step, seen = _targets.search(decibels, band, aim, start, 32 * peak, 6.5, pixels)
     if step is None:
         raise _out_of_reach("psnr", psnr, list(seen.values()))
     return step
 
 
-def _step_for_rate(rate: Callable[[float], float], bpp: float, span: int, peak: int) -> float:
+def _step_for_rate(
+    rate: Callable[[float], float], bpp: float, span: int, peak: int, pixels: int
+) -> float:
     start = 16 * span / 255 / min(bpp, 100)
     step, seen = _targets.search(
-        lambda s: math.log(rate(s) / bpp), (math.log(0.98), 0), (-0.01, 0), start, 32 * peak, 1.0
+        lambda s: math.log(rate(s) / bpp),
+        (math.log(0.98), 0),
+        (-0.01, 0),
+        start,
+        32 * peak,
+        1.0,
+        pixels,
     )
     if step is None:
         raise _out_of_reach("bpp", bpp, [bpp * math.exp(value) for value in seen.values()])

@@ -7,8 +7,6 @@ import numpy as np
 
 from ._frame import FINEST_STEP
 
-_TRIALS = 60
-
 
 def step_for_quality(quality: float, span: int) -> float:
     """Return the quantiser's step for a quality, in a picture whose values span `span`."""
@@ -24,6 +22,7 @@ def search(
     start: float,
     coarsest: float,
     slope: float,
+    pixels: int,
 ) -> tuple[float | None, dict[float, float]]:
     """Look for a step at which `measure`, which falls with the step, lies in `band`.
 
@@ -33,7 +32,8 @@ def search(
     seen: dict[float, float] = {}
     target, limits = sum(aim) / 2, (math.log(FINEST_STEP), math.log(coarsest))
     at, jitter = math.log(start), np.random.default_rng(0)
-    for trial in range(_TRIALS):
+    # Only small pictures, on which a trial is quick, need more than a few.
+    for trial in range(min(max(4 * 10**7 // pixels, 20), 400)):
         step = float(np.float32(math.exp(min(max(at, limits[0]), limits[1]))))
         step = min(max(step, FINEST_STEP), coarsest)
         if step not in seen:
@@ -52,6 +52,6 @@ def search(
             share = min(max(share, 0.1), 0.9) if trial < 8 and math.isfinite(share) else 0.5
             at = math.log(finer) + share * math.log(coarser / finer)
         else:  # A jump across the band, as small pictures have. Steps nearby may land in it.
-            at = math.log(finer * coarser) / 2 + jitter.normal(0, 0.005 * trial)
+            at = math.log(finer * coarser) / 2 + jitter.normal(0, min(0.004 * trial, 0.5))
     inside = [s for s, value in seen.items() if band[0] <= value <= band[1]]
     return min(inside, key=lambda s: abs(seen[s] - target), default=None), seen

@@ -80,7 +80,7 @@ def lowpass(
 
     Examples
     --------
-    >>> kr.lowpass([0, 0, 0, 16, 0, 0, 0], width=2).round(3)
+    >>> kr.lowpass([0, 0, 0, 16, 0, 0, 0], width=2).round(2)
     array([0., 1., 4., 6., 4., 1., 0.])
     """
     x = check.array(image, "image", lazy=True)

@@ -41,12 +41,12 @@ def _tiff(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
     extras += ["unassalpha"] * picture.has_alpha
     tifffile.imwrite(
         stream,
-        picture.pixels if stack.shape[-1] > 1 else stack[..., 0],
+        stack if stack.shape[-1] > 1 else stack[..., 0],
         photometric="rgb" if colours == 3 else "minisblack",
         planarconfig="contig" if stack.shape[-1] > 1 else None,
         extrasamples=extras or None,
         iccprofile=picture.icc_profile,
-        metadata=None if stack.shape[2] > 1 else {},  # Or a width of 1 would be squeezed away.
+        metadata=None,  # With its own metadata, tifffile would squeeze away a width of 1.
     )
 
 

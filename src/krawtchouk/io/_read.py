@@ -33,8 +33,8 @@ _SIGNATURES = {
     "HEIC": rb"....ftyp(?:hei[cxms]|hev[cx]|m[is]f1)",
     "NPY": rb"\x93NUMPY",
     # TGA has no signature: this is a plausible colour map, picture type and depth.
-    "TGA": rb".(?:\0[\2\3\x0a\x0b].{5}|\1[\1\2\3\x09\x0a\x0b].{4}[\x0f\x10\x18\x20]).{8}"
-    rb"[\1\x08\x0f\x10\x18\x20]",
+    "TGA": rb".(?:\0[\x02\x03\x0a\x0b].{5}|\x01[\x01-\x03\x09\x0a\x0b].{4}[\x0f\x10\x18\x20]).{8}"
+    rb"[\x01\x08\x0f\x10\x18\x20]",
 }
 
 

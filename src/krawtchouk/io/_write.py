@@ -191,7 +191,7 @@ def _stored(stack: Array, form: Format, data_range: int | None, wanted: DTypeLik
 
 def _depth(stack: Array, form: Format, data_range: int | None) -> DType:
     """Choose 8 or 16 bits for a type that the format lacks, if the values leave no doubt."""
-    low, high = stack.min(), stack.max()
+    low, high = stack.min().item(), stack.max().item()
     if stack.dtype.kind == "f":
         if data_range is not None and data_range < 65536:
             return np.dtype(np.uint8 if data_range < 256 else np.uint16)
