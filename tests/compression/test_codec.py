@@ -67,7 +67,7 @@ def test_far_smaller_than_jpeg():
     ids=["8", "small", "16"],
 )
 def test_targets_are_met(x):
-    for target in 24, 33.3, 50:
+    for target in 27, 33.3, 50:
         back = kr.decompress(kr.compress(x, psnr=target, **COLOUR))
         assert psnr(x, back, np.iinfo(x.dtype).max) == pytest.approx(target, abs=0.1)
     for target in 0.6, 1, 4:

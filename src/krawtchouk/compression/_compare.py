@@ -16,7 +16,7 @@ from ._blocks import TRANSFORMS
 from ._codec import compress, decompress
 
 # Settings that span about the same range of PSNR: qualities, and for JPEG 2000 decibels.
-SETTINGS = dict.fromkeys(TRANSFORMS, (15, 30, 45, 60, 75, 85, 92)) | {
+SETTINGS = dict.fromkeys(TRANSFORMS, (8, 20, 35, 55, 75, 87, 94)) | {
     "jpeg": (20, 35, 50, 75, 90),
     "webp": (5, 20, 40, 60, 80, 90, 95),
     "jpeg2000": (25, 28, 31, 34, 37, 40, 43),

@@ -117,11 +117,8 @@ def _code_block(
     before = _band(wide(busy[i, j]) >> 1)
     while depth > 0:
         if y + (4 << depth) <= len(levels) and x + (4 << depth) <= levels.shape[1]:
-            a, b, c = (
-                (4 * deep[0] + deep[1]) * 4 + depth,
-                4 * around + depth,
-                (16 * index + before) * 4 + depth,
-            )
+            a, b = (4 * deep[0] + deep[1]) * 4 + depth, 4 * around + depth
+            c = (16 * index + before) * 4 + depth
             if not _bit(coder, _SPLIT, a, b, c, depths[i, j] < depth):
                 break
         depth -= 1
@@ -132,13 +129,10 @@ def _code_block(
     weight = _code_levels(
         coder, index, depth, mode, around, before, levels[y : y + size, x : x + size], near
     )
+    density = min(max(weight, 0) * 16 >> 2 * depth, 255)
     for v in range(i, i + (1 << depth)):
         for u in range(j, j + (1 << depth)):
-            depths[v, u], modes[v, u], busy[v, u] = (
-                depth,
-                mode,
-                min(max(weight, 0) * 16 >> 2 * depth, 255),
-            )
+            depths[v, u], modes[v, u], busy[v, u] = depth, mode, density
     return depth if weight >= 0 else -1
 
 
@@ -149,14 +143,8 @@ def _code_mode(
     same = int(left == over)
     for k, guess in enumerate((left, over)):
         case = 2 * k + same
-        if case < 3 and _bit(
-            coder,
-            _SAME,
-            4 * guess + case,
-            (4 * around + depth) * 4 + case,
-            (4 * index + depth) * 4 + case,
-            mode == guess,
-        ):
+        b, c = (4 * around + depth) * 4 + case, (4 * index + depth) * 4 + case
+        if case < 3 and _bit(coder, _SAME, 4 * guess + case, b, c, mode == guess):
             return guess
     node = 1
     for shift in range(5, -1, -1):
@@ -181,11 +169,8 @@ def _code_count(
         return (1 << length) >> 1
     node, at = 1, 4 * length + depth
     for shift in range(length - 2, max(length - 4, -1), -1):
-        a, b, c = (
-            4 * at + node,
-            (16 * length + around) * 4 + node,
-            (32 * length + (mode >> 1)) * 4 + node,
-        )
+        a, b = 4 * at + node, (16 * length + around) * 4 + node
+        c = (32 * length + (mode >> 1)) * 4 + node
         node = 2 * node + _bit(coder, _DIGIT, a, b, c, count >> shift & 1)
     rest = max(length - 3, 0)
     return node << rest | raw(coder.state, coder.data, rest, count)
@@ -215,9 +200,8 @@ def _code_levels(
         n, m = wide(scan[k] >> 5), wide(scan[k] & 31)
         at = _PAD * (n + 1) + m
         right, below = _at(near, at + 1), _at(near, at + _PAD)
-        close = (
-            right + below + _at(near, at + 2) + _at(near, at + _PAD + 1) + _at(near, at + 2 * _PAD)
-        )
+        close = right + below + _at(near, at + _PAD + 1)
+        close += _at(near, at + 2) + _at(near, at + 2 * _PAD)
         # The scan has also passed the neighbour of the same total order, above on the right.
         broad = close + right + below + 2 * _at(near, at - _PAD + 1) + _at(near, at - _PAD + 2)
         broad += _at(near, at + _PAD + 2) + _at(near, at + 2 * _PAD + 1)
@@ -234,23 +218,13 @@ def _code_levels(
                 break
             level += 1
         if level == _UNARY:
-            excess, length, scale = abs(given) - _UNARY + 1, 0, min(_bits(close), 27)
-            while _bit(
-                coder,
-                _ESCAPE,
-                32 * scale + length,
-                32 * zone + length,
-                32 * depth + length,
-                excess >> length + 1 != 0,
-            ):
-                length += 1
-                if length > _LONGEST:
-                    return -1
-            level += (1 << length) + raw(coder.state, coder.data, length, excess) - 1
+            excess = _code_excess(coder, depth, zone, close, abs(given) - _UNARY)
+            if excess < 0:
+                return -1
+            level += excess
         if level:
-            levels[np.uint64(n), np.uint64(m)] = level * (
-                1 - 2 * raw(coder.state, coder.data, 1, int(given < 0))
-            )
+            negative = raw(coder.state, coder.data, 1, int(given < 0))
+            levels[np.uint64(n), np.uint64(m)] = level * (1 - 2 * negative)
         near[np.uint64(at)] = level
         weight += level
     for k in range(count):
@@ -259,8 +233,14 @@ def _code_levels(
 
 
 @inline
-def _bits(value: int) -> int:
-    length = 0
-    while value >> length:
+def _code_excess(coder: Coder, depth: int, zone: int, close: int, excess: int) -> int:
+    """Code what a level has beyond `_UNARY`. Returns -1 if the code is too long."""
+    scale = length = 0
+    while close >> scale and scale < 27:
+        scale += 1
+    while length <= _LONGEST:
+        a, b, c = 32 * scale + length, 32 * zone + length, 32 * depth + length
+        if not _bit(coder, _ESCAPE, a, b, c, (excess + 1) >> (length + 1) != 0):
+            return (1 << length) + raw(coder.state, coder.data, length, excess + 1) - 1
         length += 1
-    return length
+    return -1

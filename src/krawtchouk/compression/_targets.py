@@ -10,8 +10,8 @@ from ._frame import FINEST_STEP
 
 def step_for_quality(quality: float, span: int) -> float:
     """Return the quantiser's step for a quality, in a picture whose values span `span`."""
-    steps = np.log([300, 80, 45, 27, 15, 7.5, 1])
-    step = math.exp(np.interp(quality, [1, 10, 25, 50, 75, 90, 100], steps)) * span / 255
+    steps = np.log([300, 100, 60, 37, 23, 12, 7, 1])
+    step = math.exp(np.interp(quality, [1, 10, 25, 50, 75, 90, 95, 100], steps)) * span / 255
     return max(step, FINEST_STEP)
 
 

@@ -100,7 +100,7 @@ def reconstructions(
     axes = several(ax, len(chosen), _panel(x))
     for panel, n in zip(axes, chosen, strict=True):
         kept = truncate(x[None], [min(n, side - 1) for side in sides], foci, block)
-        title = f"orders 0–{min(n, max(sides) - 1)}{' of each block' * (block is not None)}"
+        title = f"up to order {min(n, max(sides) - 1)}{' in each block' * (block is not None)}"
         show(panel, kept.pixels[0], (min(0, float(x.min())), float(x.max())), title, kept.window)
     return axes
 

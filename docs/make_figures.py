@@ -1,0 +1,67 @@
+"""Draw the pictures of the manual. Run from the root of the repository."""
+
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import krawtchouk as kr
+
+camera = kr.imread("sample_images/camera.png")
+horse = kr.imread("sample_images/horse.png")
+detail = camera[90:250, 180:340]
+
+
+def save(name, axes):
+    options = {"pil_kwargs": {"quality": 88}} if name.endswith(".jpg") else {}
+    axes[0].figure.savefig(f"docs/img/{name}", dpi=90, **options)
+
+
+def row(count, size):
+    return plt.subplots(1, count, figsize=size, layout="constrained")[1]
+
+
+axes = row(4, (11, 3.1))
+kr.plot.pictures({"original": camera}, ax=axes[:1])
+kr.plot.reconstructions(camera, 63, ax=axes[1])
+kr.plot.reconstructions(camera, 63, focus=(0.25, 0.4), ax=axes[2])
+axes[2].set_title("the same, focus (0.25, 0.4)", fontsize="medium")
+kr.plot.reconstructions(camera, 0, block=8, ax=axes[3])
+save("moments.jpg", axes)
+
+axes = row(3, (11, 3.6))
+kr.plot.basis_functions(64, [0, 1, 6], ax=axes[0])
+kr.plot.basis_images(8, 7, ax=axes[1])
+kr.plot.basis_images(8, 7, flat=True, ax=axes[2])
+save("basis.png", axes)
+
+axes, masks = row(4, (12, 3.2)), [(2, 1), (16, 1), (16, 4)]
+kr.plot.mask_response(512, *zip(*masks, strict=True), ax=axes[0])
+blurred = {f"width {w}, cutoff {c}": kr.lowpass(detail, w, c) for w, c in masks}
+save("masks.jpg", kr.plot.pictures(blurred, limits=(0, 255), ax=axes[1:]))
+
+smooth = kr.convolve(detail, kr.binomial_kernel(4))
+shown = {"original": detail, "smooth": smooth, "sharpen": 2.0 * detail - smooth}
+save("kernels.jpg", kr.plot.pictures(shown | {"edges": 128 + (detail - smooth)}, limits=(0, 255)))
+
+noisy = detail + np.random.default_rng(0).normal(0, 25, detail.shape)
+results = {m: kr.denoise(noisy, 25, method=m) for m in ("cutoff", "shrink", "nonlocal")}
+save("denoising.jpg", kr.plot.pictures({"sigma 25": noisy, **results}, limits=(0, 255)))
+
+square = np.pad(np.ones((40, 40)), 28)
+turned = kr.rotate(square, 30)
+shown = {"square": square, "turned by 30°": turned, "and back": kr.rotate(turned, -30)}
+save("rotate.png", kr.plot.pictures(shown, limits=(-0.3, 1.3)))
+
+seen = {n: kr.features.polar_reconstruct(kr.features.polar_moments(horse, n)) for n in (10, 20, 40)}
+shown = {f"order {n}": x / x.max() for n, x in seen.items()}
+save("polar.jpg", kr.plot.pictures({"shape": horse, **shown}))
+
+if len(sys.argv) > 1:  # A folder of colour photographs, for the codecs' curves.
+    photos = map(kr.imread, sorted(Path(sys.argv[1]).glob("*.png")))
+    tables = [kr.compression.rate_distortion(photo, channel_axis=-1) for photo in photos]
+    axes = row(2, (11, 4.5))
+    for ax, metric in zip(axes, ("psnr", "ssim"), strict=True):
+        kr.plot.rate_distortion(tables, metric, ax=ax)
+    save("rate-distortion.png", axes)

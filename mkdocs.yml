@@ -1,0 +1,36 @@
+site_name: krawtchouk
+theme:
+  name: material
+  font: false
+exclude_docs: "*.py"
+nav:
+  - index.md
+  - Using it:
+      - transforms.md
+      - filters.md
+      - denoising.md
+      - features.md
+      - compression.md
+      - algebra.md
+      - files.md
+      - dask.md
+      - command-line.md
+  - Reference:
+      - conventions.md
+      - api.md
+      - formats.md
+      - performance.md
+      - architecture.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            docstring_options: {warn_unknown_params: false}
+            show_root_heading: true
+            show_source: false
+            heading_level: 3
+            filters: ["!^_"]

@@ -1,0 +1,62 @@
+"""The code in the README, the manual and the notebooks runs, and the reference is complete."""
+
+import inspect
+import re
+import shlex
+import shutil
+
+import nbclient
+import nbformat
+import pytest
+from helpers import ROOT, SAMPLES
+
+import krawtchouk as kr
+from krawtchouk.cli import main
+
+BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = {
+    path.name: path.read_text("utf-8")
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
+
+
+@pytest.mark.parametrize(
+    "page",
+    [name for name, text in PAGES.items() if re.search("```python|^krawtchouk .* -o", text, re.M)],
+)
+def test_examples_run(page):
+    shutil.copytree(SAMPLES, "sample_images")
+    names, ran = {}, 0
+    for language, code in BLOCK.findall(PAGES[page]):
+        if language == "python":
+            exec(compile(code, page, "exec"), names)
+            ran += 1
+        for line in re.findall(r"^krawtchouk (.*)", code, re.MULTILINE):
+            assert main(shlex.split(line, comments=True)) == 0
+            ran += 1
+    assert ran
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_run_and_draw(path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    assert path.stat().st_size < 20_000, "clear the outputs before committing"
+    notebook = nbformat.read(path, 4)
+    nbclient.execute(notebook, cwd=path.parent, timeout=300)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) >= 3
+
+
+def public(module):
+    for name in {*module.__all__, *(("io", "sklearn") if module is kr else ())}:
+        item = getattr(module, name)
+        if inspect.ismodule(item):
+            yield from public(item)
+        elif callable(item):
+            yield f"{module.__name__}.{name}", item
+
+
+def test_every_public_name_has_an_example_and_a_place_in_the_reference():
+    found = dict(public(kr))
+    assert set(found) == set(re.findall(r"^::: (\S+)", PAGES["api.md"], re.MULTILINE))
+    assert [name for name, item in found.items() if ">>>" not in item.__doc__] == []
