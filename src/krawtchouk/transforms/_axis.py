@@ -95,7 +95,12 @@ def _run(plan: Plan, x: Array, out: Array) -> None:
         copy = scratch(out, x.shape[-2], "input")
         copy[...] = x
         x = copy
-    plan.run(x, out)
+    if min(x.shape[-2:]) < 128:
+        plan.run(x, out)
+        return
+    with np.errstate():  # Restores the buffer size.
+        np.setbufsize(128)  # Or NumPy copies strided operands into buffers, to lengthen its loops.
+        plan.run(x, out)
 
 
 def _run_interleaved(plan: Plan, x: Array, out: Array) -> None:
@@ -104,6 +109,6 @@ def _run_interleaved(plan: Plan, x: Array, out: Array) -> None:
     lines = np.empty((channels, items, x.shape[1]), out.dtype)
     result = np.empty((channels, items, out.shape[1]), out.dtype)
     lines[...] = x.transpose(2, 0, 1)
-    plan.run(lines.reshape(channels * items, -1).T, result.reshape(channels * items, -1).T)
+    _run(plan, lines.reshape(channels * items, -1).T, result.reshape(channels * items, -1).T)
     for channel in range(channels):
         out[..., channel] = result[channel]

@@ -65,14 +65,14 @@ class Tiles:
         self.length, width = A.shape
         self.inputs, self.outputs = slice(0, width), slice(0, self.length)
         floor = _negligible(dtype)
-        panels = 1 if min(A.shape) < 200 else max(2, round(math.sqrt(self.length) / 4))
+        panels = 1 if min(A.shape) < 200 else max(2, round(math.sqrt(self.length) / 7))
         height = -(-self.length // (panels * 24)) * 24  # Whole register tiles for BLAS.
         self.panels: list[tuple[slice, slice, Array]] = []
         for first in range(0, self.length, height):
             rows = slice(first, first + height)
             columns = _span(A[rows], floor) if panels > 1 else self.inputs
             panel = A[rows, columns]
-            panel = np.where(np.abs(panel) < floor / 1024, 0, panel).astype(dtype, order="F")
+            panel = np.where(np.abs(panel) < floor / 1024, 0, panel).astype(dtype, order="C")
             self.panels.append((rows, columns, panel))
         self.lines = 512 if width >= 128 else 2048
         self.nbytes = sum(panel.nbytes for _, _, panel in self.panels)
@@ -136,8 +136,10 @@ class Quartered:
     sqrt(2 (M - n)) K_N[n, x] = sqrt(M - x) K_M[n, x] + sqrt(x + 1) K_M[n, x + 1].
     """
 
+    lines = 512
+
     def __init__(self, size: int, dtype: DType) -> None:
-        self.length, self.lines = size, 256 if size < 3000 else 512
+        self.length = size
         self.inputs = self.outputs = slice(0, size)
         self.lifted = size % 2 == 0
         M = size - size % 2
