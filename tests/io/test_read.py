@@ -233,6 +233,8 @@ def test_gray_is_luminance_in_the_same_units():
         (npy(np.arange(3)), "not a picture"),
         (b"P2 2 1 9 3 10", "above"),
         (b"P2 2 1 9 3 4.5", "whole numbers"),
+        (png(8, 4, 0, [bytes(4)] * 5, height=20), "truncated"),
+        (png(1, 8, 3, [b"\2"], (b"PLTE", bytes(6))), "palette"),
         (b"P5 99999 99999 255\n", "past the limit"),
         (png(99999, 8, 0, [b""], height=99999), "past the limit"),
         (b"GIF89a\xff\xff\xff\xff" + EXACT["gray GIF"][0][10:], "past the limit"),

@@ -96,7 +96,7 @@ def _pixels(image: Image.Image, indices: bool) -> tuple[Array, bool]:
 
 def _colours(image: Image.Image, stack: Array, key: int | bytes | None) -> tuple[Array, bool]:
     table = np.array(image.getpalette("RGBA") or [], np.uint8).reshape(-1, 4)
-    if image.format != "PNG":  # Elsewhere an index past the palette shows as black.
+    if len(table) < 256:  # An index past the palette shows as black.
         table = np.vstack([table, np.full((256 - len(table), 4), [0, 0, 0, 255], np.uint8)])
     if isinstance(key, bytes):
         table[: len(key), 3] = list(key[: len(table)])

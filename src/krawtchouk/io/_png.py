@@ -6,10 +6,12 @@ import zlib
 from collections.abc import Iterator
 from typing import BinaryIO
 
+import imagecodecs
 import numpy as np
 
+from .._checks import Array
 from . import _pillow
-from ._decoding import Refusal, Request, as_stack, with_colour_key
+from ._decoding import Refusal, Request, as_stack, from_palette, with_colour_key
 from ._picture import Picture, from_stack
 
 _GRAY, _RGB, _PALETTE = 0, 2, 3
@@ -43,35 +45,49 @@ def decode(stream: BinaryIO, request: Request) -> Picture:
     request.admit(height, width)
     parts = list(chunks(data))
     body = {name: bytes(whole[8:-4]) for name, whole in parts if name not in (b"IDAT", b"fdAT")}
-    keyed = b"tRNS" in body and colour in (_GRAY, _RGB)
     # The decoders get only the chunks that make pixels: they stumble or chatter on the rest.
-    needed = [b"IHDR", b"PLTE", b"IDAT", b"IEND", b"acTL", b"fcTL", b"fdAT"]
-    animated = int.from_bytes(body.get(b"acTL", b"")[:4]) > 1
-    needed = needed[: 7 if animated else 4] + [b"tRNS"] * (colour == _PALETTE or animated)
-    bare = b"".join([data[:8], *(whole for name, whole in parts if name in needed)])
-    alpha = colour > _PALETTE
-    if depth == 16 or (depth == 8 and colour != _PALETTE and not animated):
-        import imagecodecs
-
-        if animated:
-            request.admit(int.from_bytes(body[b"acTL"][:4]), height, width)
-            stack = imagecodecs.apng_decode(bare)
-            stack = stack.reshape(len(stack), height, width, -1)
-            alpha = stack.shape[-1] in (2, 4)
-        else:
-            stack = as_stack(imagecodecs.png_decode(bare))
+    frames = int.from_bytes(body.get(b"acTL", b"")[:4])
+    if frames > 1:
+        request.admit(frames, height, width)
+        needed = b"IHDR PLTE tRNS IDAT IEND acTL fcTL fdAT"
+        bare = b"".join([data[:8], *(whole for name, whole in parts if name in needed.split())])
+        stack = _animation(bare, depth, request).reshape(frames, height, width, -1)
     else:
-        picture = _pillow.decode(io.BytesIO(bare), request, "PNG")
-        alpha = picture.has_alpha
-        channels = 1 if picture.channel_axis is None else picture.pixels.shape[-1]
-        stack = picture.pixels.reshape(-1, height, width, channels)
-    if keyed and not animated:
-        top = 65535 if depth == 16 else 255
-        key = (np.frombuffer(body[b"tRNS"], ">u2") & (2**depth - 1)) * (top // (2**depth - 1))
-        stack = with_colour_key(stack * np.uint8(255) if depth == 1 else stack, key, top)
-        alpha = True
+        header = bytearray(body[b"IHDR"])
+        header[9] = _GRAY if colour == _PALETTE else colour  # Indices are stored as gray is.
+        pixels = (whole for name, whole in parts if name in (b"IDAT", b"IEND"))
+        bare = b"".join([data[:8], chunk(b"IHDR", bytes(header)), *pixels])
+        stack = _displayed(as_stack(imagecodecs.png_decode(bare)), depth, colour, body, request)
+    alpha = stack.shape[-1] in (2, 4)
     turn = _pillow.orientation(body[b"eXIf"]) if b"eXIf" in body else None
     return from_stack(request.upright(stack, turn), alpha, None, _profile(body.get(b"iCCP", b"")))
+
+
+def _animation(bare: bytes, depth: int, request: Request) -> Array:
+    if depth == 16:
+        return np.asarray(imagecodecs.apng_decode(bare))
+    return _pillow.decode(io.BytesIO(bare), request, "PNG").pixels
+
+
+def _displayed(
+    stack: Array, depth: int, colour: int, body: dict[bytes, bytes], request: Request
+) -> Array:
+    """Apply the palette and the transparency to samples that libpng has scaled to whole bytes."""
+    top = 65535 if depth == 16 else 255
+    unit, transparency = top // (2**depth - 1), body.get(b"tRNS")
+    if colour == _PALETTE:
+        indices = stack // unit if unit > 1 else stack
+        if request.indices:
+            return indices
+        colours = np.frombuffer(body[b"PLTE"], np.uint8).reshape(-1, 3)
+        opacity = np.frombuffer((transparency or b"").ljust(len(colours), b"\xff"), np.uint8)
+        return from_palette(
+            indices[..., 0], colours, opacity[: len(colours)] if transparency else None
+        )
+    if transparency and colour in (_GRAY, _RGB):
+        key = np.frombuffer(transparency, ">u2") & (2**depth - 1)
+        return with_colour_key(stack, key * unit, top)
+    return stack != 0 if depth == 1 else stack
 
 
 def _profile(body: bytes) -> bytes | None:
