@@ -37,8 +37,8 @@ def test_a_forked_child_can_compute():
 
 def test_kernels_are_cached_on_disk(tmp_path):
     code = """
-from krawtchouk.filters._lowpass import _mask, binomial_mask
-binomial_mask(5, 2)
+from krawtchouk.filters._lowpass import _mask, lowpass
+lowpass([1, 2])
 print(len(_mask.stats.cache_hits))
 """
     assert [python("-c", code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)] == ["0\n", "1\n"]
@@ -53,6 +53,6 @@ def refuse(*args, **kwargs):
     raise PermissionError
 tempfile.TemporaryFile = refuse
 from krawtchouk.filters._lowpass import _mask
-print(kr.binomial_mask(3, 1).tolist(), _mask.stats.cache_path)
+print(kr.lowpass([0, 4, 0], 1).round().tolist(), _mask.stats.cache_path)
 """
-    assert python("-c", code) == "[1.0, 0.5, 0.0] None\n"
+    assert python("-c", code) == "[1.0, 2.0, 1.0] None\n"

@@ -7,6 +7,7 @@ from helpers import close, counts, noise, psnr, sample
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter
+from scipy.stats import hypergeom
 
 import krawtchouk as kr
 from krawtchouk.filters import _lowpass
@@ -60,7 +61,8 @@ def test_mask_follows_its_formula(width, spare, cutoff):
     close(kr.binomial_mask(N + 1, width, cutoff), np.array(sums) / comb(N, width))
 
 
-def test_a_very_wide_kernel():
+def test_a_very_wide_kernel_and_mask():
+    close(kr.binomial_mask(4096, 3000, 1500), hypergeom.cdf(1499, 4095, np.arange(4096), 3000))
     close(kr.binomial_kernel(1200), [comb(1200, a) / 2**1200 for a in range(1201)], 1e-15)
 
 

@@ -73,6 +73,8 @@ def denoise(
             f"method='nonlocal' is for 2-D pictures, not {len(axes)}-D; use 'shrink' or 'cutoff', "
             "or set channel_axis or axes"
         )
+    if method == "cutoff" and width is None and len(axes) > 4:
+        raise ValueError(f"method='cutoff' takes at most 4 axes, not {len(axes)}; use 'shrink'")
     if progress is not None and (check.is_lazy(x) or not callable(progress)):
         raise TypeError("progress must be a function of one number, and image not a Dask array")
     channel = None if channel_axis is None else channel_axis % x.ndim

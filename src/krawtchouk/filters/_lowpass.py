@@ -46,7 +46,18 @@ def binomial_mask(size: int, width: int, cutoff: int = 1) -> Array:
     width = check.integer(width, "width", 0, size - 1, f"on {size} samples")
     cutoff = _checked_cutoff(cutoff, width)
     check.memory(8 * size, f"a mask of {size} orders", "pass a smaller size")
-    return _mask(np.arange(float(size)), size - 1, width, cutoff) + 0.0
+    if cutoff > width:
+        return np.ones(size)
+    # The gain of order n is the chance that, of `width` places drawn from N, the cutoff-th lowest
+    # is n or more. Its distribution is built outwards from the mode, by ratios.
+    N, above = size - 1, width - cutoff
+    n = np.arange(cutoff - 1.0, N - above - 1)
+    ratio = (n + 1) * (N - n - 1 - above) / ((n + 2 - cutoff) * (N - n - 1))
+    mode = int((ratio > 1).sum())
+    chances = np.r_[np.cumprod(1 / ratio[:mode][::-1])[::-1], 1, np.cumprod(ratio[mode:])]
+    tail = np.cumsum(chances[::-1])[::-1]
+    mask: Array = np.r_[np.ones(cutoff - 1), tail / tail[0], np.zeros(above + 1)]
+    return mask
 
 
 def lowpass(
@@ -126,7 +137,7 @@ def _band(size: int, width: int, cutoff: int, first: int, count: int) -> Array:
 
 @jit
 def _mask(orders: Array, N: int, width: int, cutoff: int) -> Array:
-    """Return the chance of fewer than `cutoff` marked balls in `width` drawn from N, n marked."""
+    """Return the mask between whole orders too: the chance of under `cutoff` marked draws."""
     result = np.empty(len(orders))
     chance = np.empty(cutoff + 1)  # chance[k + 1] is that of k marked balls.
     for at, n in enumerate(orders):
