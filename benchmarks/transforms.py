@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import scipy.fft
@@ -78,7 +79,8 @@ def main():
 
     kr.moments(X)
     tracemalloc.start()
-    kr.moments(X)
+    with ThreadPoolExecutor(1) as pool:  # A new thread has no work space yet, so that counts too.
+        pool.submit(kr.moments, X).result()
     report(
         "peak memory at 4096², in pictures",
         tracemalloc.get_traced_memory()[1] / X.nbytes - 1,

@@ -8,8 +8,8 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Array
 from .._threads import slices
-from ._plans import Plan
 from ._scratch import scratch
+from ._tiles import Plan
 
 _PIECE = 2**17  # Samples in a piece, where lines are short.
 

@@ -10,7 +10,7 @@ from .. import _checks as check
 from .._checks import Array, DType, Ints, Orders
 from ._axis import separable
 from ._basis import matrix, require_room
-from ._plans import Tiles
+from ._tiles import Tiles
 
 
 def local_moments(

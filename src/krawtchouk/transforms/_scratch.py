@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import Array
 
-_KEPT = 8 * 2**20  # Bytes in one slot; a larger request is served and forgotten.
+_KEPT = 9 * 2**20  # Bytes in one slot; a larger request is served and forgotten.
 _slots = threading.local()
 
 
