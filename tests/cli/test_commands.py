@@ -181,6 +181,14 @@ def test_features_of_a_folder(run):
     close(np.load("f.npz")["features"], [kr.invariants(255 - SHAPE)], 1e-9)
 
 
+def test_new_feature_tables_can_be_compared_with_those_of_version_1(run):
+    shutil.copy(SAMPLES / "horse.png", ".")
+    run("features horse.png -o f.npz")
+    old, new = dict(np.load(DATA / "features-v1.npz")), dict(np.load("f.npz"))
+    close(new.pop("features"), old.pop("features"), 1e-9)
+    assert {key: new[key].tolist() for key in old} == {key: old[key].tolist() for key in old}
+
+
 def test_features_of_regions(run):
     labels = np.zeros((64, 80), np.uint8)
     labels[5:20, 5:30], labels[30:60, 40:50] = 2, 1

@@ -126,6 +126,12 @@ def test_noise_estimate_is_unbiased(shape):
     assert kr.estimate_noise(1e6 + 3 * noise(*shape)) == pytest.approx(3, rel=0.04)
 
 
+def test_noise_estimate_is_not_lowered_by_clipping():
+    clean = sample("coffee")
+    stored = (clean + 20 * noise(*clean.shape)).round().clip(0, 255)
+    close(kr.estimate_noise(stored, channel_axis=-1), [20] * 3, 1.5)
+
+
 def test_noise_estimate_sees_through_detail_masks_and_channels():
     assert kr.estimate_noise(NOISY) == pytest.approx(25, rel=0.05)
     assert kr.estimate_noise(np.pad(NOISY, 150)) == pytest.approx(25, rel=0.1)

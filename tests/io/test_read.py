@@ -37,6 +37,15 @@ def tiff(*pages, byteorder=None, bigtiff=False, imagej=False, **options):
     return file.getvalue()
 
 
+def packed_tiff(pixels, bits):
+    digits = (pixels[..., None] >> np.arange(bits)[::-1] & 1).reshape(len(pixels), -1)
+    file = io.BytesIO(tiff(np.packbits(digits, axis=1), metadata=None))
+    with tifffile.TiffFile(file) as written:
+        written.pages[0].tags["ImageWidth"].overwrite(pixels.shape[1])
+        written.pages[0].tags["BitsPerSample"].overwrite(bits)
+    return file.getvalue()
+
+
 def png(width, depth, colour, rows, *extra, height=None):
     header = struct.pack(">IIBBBBB", width, height or len(rows), depth, colour, 0, 0, 0)
     pixels = zlib.compress(b"".join(b"\0" + row for row in rows))
@@ -90,7 +99,7 @@ EXACT = {
         for t in ("i1", "i4", "u8", "f2", "f8")
     },
     "min-is-white": (tiff(DEEP[..., 0], photometric="miniswhite"), 65535 - DEEP[..., 0]),
-    "4-bit TIFF": (tiff(GRAY % 16, bitspersample=4), GRAY % 16 * 17),
+    "4-bit TIFF": (packed_tiff(GRAY % 16, 4), GRAY % 16 * 17),
     "CMYK": (
         tiff(np.uint8([[[255, 0, 0, 0], [0, 0, 0, 55]]]), photometric="separated"),
         np.uint8([[[0, 255, 255], [200] * 3]]),
@@ -144,7 +153,7 @@ def test_deep_files_keep_their_counts_and_tell_their_range():
             4095,
         ),
         (imagecodecs.jpeg2k_encode(twelve, bitspersample=12, reversible=True), twelve, 4095),
-        (tiff(twelve[..., 0], bitspersample=12), twelve[..., 0], 4095),
+        (packed_tiff(twelve[..., 0], 12), twelve[..., 0], 4095),
     ]:
         picture = kr.io.read(data)
         assert picture.data_range == top

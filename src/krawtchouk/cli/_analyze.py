@@ -24,7 +24,7 @@ def analyze(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Rebuild a picture from its low orders, whole and by blocks; print a table, draw a figure."""
+    """Show what low orders keep of a picture. Prints a table, and draws a figure."""
     from .. import _checks as check
     from .._quality import psnr, ssim
     from ..plot._figures import Analysis, save

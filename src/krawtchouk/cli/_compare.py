@@ -27,7 +27,7 @@ def compare(
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Draw rate against PSNR and SSIM for our transforms, JPEG, WebP, JPEG 2000 and AVIF."""
+    """Compare codecs. Draws rate against PSNR and SSIM, and writes the points as CSV."""
     from .. import _checks as check
     from ..compression._compare import SETTINGS, mean_rate_change
     from ..plot._figures import comparison, save

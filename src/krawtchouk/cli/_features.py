@@ -41,7 +41,7 @@ def features(
     ] = None,
     force: Force = False,
 ) -> None:
-    """Write the invariants of pictures, or of their regions, to a .csv or .npz table."""
+    """Tabulate the invariants of pictures or regions. Writes .csv or .npz."""
     from .. import _checks as check
     from .._threads import for_each
     from ..features._files import describe

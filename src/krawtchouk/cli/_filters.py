@@ -32,7 +32,7 @@ def convolve(
     floats: Float = False,
     force: Force = False,
 ) -> None:
-    """Apply the Krawtchouk convolution, with a named kernel or with taps."""
+    """Convolve with a named kernel, or with taps."""
     import numpy as np
 
     from ..filters._convolve import NAMED_KERNELS, named_kernel

@@ -19,7 +19,7 @@ def estimate_noise(
     """Return the standard deviation of the white noise in a picture, in its own units.
 
     Blocks are chosen for having little in their low orders, and the noise is read from their high
-    orders. Blocks that are mostly one value, such as saturated or masked ones, are left out.
+    orders. Blocks that are clipped, or mostly one value as under a mask, are left out.
 
     Parameters
     ----------
@@ -86,6 +86,10 @@ def _estimate(blocks: Array, sides: list[int]) -> float:
     alive = (pixels[:, 1:] == pixels[:, :-1]).mean(axis=1) < 0.7
     if alive.mean() < 0.02:
         return 0.0
+    # Clipping at black or white takes noise away, so those blocks would pass for the quietest.
+    unclipped = alive & (pixels.min(axis=1) > 0) & (pixels.max(axis=1) < span)
+    if unclipped.sum() >= max(16, alive.sum() // 50):
+        alive = unclipped
     Q = block_moments(blocks / span, sides, flat=True, axes=range(d))
     powers = Q.reshape(-1, volume)[alive] ** 2
     height = np.indices(sides).sum(axis=0).ravel() / (sum(sides) - d)

@@ -19,7 +19,6 @@ _PLUGINS = {
     "JPEG": "Jpeg",
     "PNG": "Png",
     "TGA": "Tga",
-    "TIFF": "Tiff",
     "WebP": "WebP",
 }
 _ORIENTATION = 0x0112
