@@ -26,7 +26,7 @@ class Analysis:
         focus: float,
     ) -> None:
         self.limits = limits
-        height = 3 * min(max(picture.shape[0] / picture.shape[1], 0.75), 1.25) + 1
+        height = 3 * min(max(picture.shape[0] / picture.shape[1], 0.75), 1.25) + 1.3
         self.figure = Figure((3.3 * (max(columns, 3) + 1), 3 * height), layout="constrained")
         self.axes = []
         layout = self.figure.add_gridspec(len(headings))
