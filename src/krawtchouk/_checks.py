@@ -260,6 +260,11 @@ def stack(values: Array, frame_axis: Any, channel_axis: Any) -> Array:
     return np.expand_dims(values, [to for _, _, to in given if to not in moves])
 
 
+def max_pixels(value: Any) -> int:
+    """Return the number of pixels that a file may declare; None means the setting."""
+    return settings.max_pixels if value is None else count(value, "max_pixels")
+
+
 def memory(nbytes: int, what: str, advice: str) -> None:
     """Refuse an allocation past `settings.memory_limit`."""
     if nbytes > settings.memory_limit:

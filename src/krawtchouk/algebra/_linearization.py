@@ -43,9 +43,8 @@ def general(N: int, l: int, m: int, skew: Number, variance: Number) -> Array:
         total = 0
         for delta in range(max(0, m - n, l - n), min(N - n, (l + m - n) // 2) + 1):
             gamma = l + m - n - 2 * delta
-            if gamma == 0 or skew != 0:
-                ways = math.comb(n, gamma) * math.comb(n - gamma, n - m + delta)
-                total += ways * math.comb(N - n, delta) * skew**gamma * variance**delta
+            ways = math.comb(n, gamma) * math.comb(n - gamma, n - m + delta)
+            total += ways * math.comb(N - n, delta) * skew**gamma * variance**delta
         return total
 
     return vector(map(coefficient, range(N + 1)))

@@ -92,8 +92,6 @@ def binomials(N: int) -> Array:
 
 def choose(top: Number, k: int) -> Number:
     """Return C(top, k) as the polynomial in `top` that it is."""
-    if k < 0:
-        return 0
     if type(top) is int and top >= 0:
         return math.comb(top, k)
     return math.prod(top - i for i in range(k)) * Fraction(1, math.factorial(k))

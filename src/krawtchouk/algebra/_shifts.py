@@ -4,10 +4,10 @@ import math
 from fractions import Fraction
 from typing import Any
 
-from flint import fmpq, fmpq_poly, fmpz
+from flint import fmpq, fmpq_poly
 
 from .._checks import Array
-from ._numbers import Number, any_symbolic, inverse, tidy, vector
+from ._numbers import Number, any_symbolic, binomials, inverse, tidy, vector
 
 
 def _rational(value: Number) -> Any:
@@ -48,9 +48,7 @@ def transform(f: Array, p: Number, lam: Number) -> Array:
     """Return f Φ for a rational vector."""
     # k_n(j) / (C(N, n) (λq)^n) is symmetric in n and j, which turns rows into columns.
     N, step = len(f) - 1, _rational(lam * (1 - p))
-    counts = [fmpz(1)]
-    for n in range(N):
-        counts.append(counts[-1] * (N - n) // (n + 1))
+    counts = binomials(N)
     weighted = [_rational(value) * counts[n] * step**n for n, value in enumerate(f)]
     return _plain(
         [value / count for value, count in zip(_dual(weighted, p, 1), counts, strict=True)]

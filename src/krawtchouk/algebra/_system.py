@@ -1,5 +1,6 @@
 """The public face of the algebra: one system of polynomials, and all that is done with it."""
 
+import functools
 import warnings
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -356,13 +357,12 @@ class System:
         return left, powers(inverse(step), self.N)
 
     def _times_phi(self, dual: bool) -> Callable[[Array], Array]:
-        phi: list[Array] = []
+        phi = functools.cache(self._phi)  # Only symbols need it.
 
         def multiply(f: Array) -> Array:
             if not any_symbolic([self._p, self._lam, *f]):
                 return (_shifts.dual if dual else _shifts.transform)(f, self._p, self._lam)
-            phi[:] = phi or [self._phi()]
-            return each(tidy, phi[0] @ f if dual else f @ phi[0])
+            return each(tidy, phi() @ f if dual else f @ phi())
 
         return multiply
 

@@ -52,13 +52,12 @@ class Frames:
 
     def save(self, path: Path, colours: Array, floats: bool = False) -> None:
         """Write new colours."""
-        self.require_fit(path, floats, colours)
         write(path, self.picture(colours, floats))
 
-    def require_fit(self, path: Path, floats: bool, colours: Array | None = None) -> None:
+    def require_fit(self, path: Path, floats: bool) -> None:
         """Refuse a format that cannot hold the result; a corner is enough to tell."""
         corner = np.s_[:, :8, :8]
-        colours = (self.colours if colours is None else colours)[corner]
+        colours = self.colours[corner]
         alpha = None if self.alpha is None else self.alpha[corner]
         sample = Frames(colours, alpha, self.dtype, self.data_range, None).picture(colours, floats)
         if sample.pixels.dtype not in (bool, np.uint8, np.uint16) and path.suffix.lower() not in (

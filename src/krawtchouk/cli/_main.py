@@ -16,7 +16,7 @@ from ._console import complain
 
 app = typer.Typer(
     add_completion=False,
-    rich_markup_mode=None,  # Plain help answers in a third of the time.
+    rich_markup_mode=None,  # Plain help need not import Rich.
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )

@@ -51,6 +51,7 @@ def reconstruct(
     Q = saved.moments[:, : n + 1, : m + 1]
     colours = kr.reconstruct(Q, saved.shape, focus=saved.focus, axes=(1, 2))
     frames = Frames(colours, saved.alpha, saved.dtype, saved.data_range, saved.icc_profile)
+    frames.require_fit(output, floats)
     frames.save(output, colours, floats)
 
 

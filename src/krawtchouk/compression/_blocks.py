@@ -48,23 +48,28 @@ SCANS = np.array([_scan(4 << depth) for depth in range(4)], np.uint16)
 
 
 @inline
-def corner(cell: int) -> tuple[int, int]:
-    """Return the row and column, within a unit, of the 4 x 4 cell that is coded `cell`-th."""
+def cells(height: int, width: int) -> int:
+    """Return the number of 4 x 4 cells in the units that cover a stripe."""
+    return 64 * -(-height // UNIT) * -(-width // UNIT)
+
+
+@inline
+def locate(cell: int, width: int) -> tuple[int, int, int]:
+    """Return the row and column of the `cell`-th cell, and the greatest depth that starts there.
+
+    Units go in raster order, and the cells of a unit in Z order.
+    """
+    down, across = divmod(cell >> 6, -(-width // UNIT))
     y = (cell >> 1 & 1) | (cell >> 2 & 2) | (cell >> 3 & 4)
     x = (cell & 1) | (cell >> 1 & 2) | (cell >> 2 & 4)
-    return 4 * y, 4 * x
+    depth = (cell & 3 == 0) + (cell & 15 == 0) + (cell & 63 == 0)
+    return UNIT * down + 4 * y, UNIT * across + 4 * x, depth
 
 
 @inline
 def turn(y: int, x: int) -> int:
-    """Undo `corner`, for a pixel anywhere in a plane."""
+    """Return the place of a pixel's cell in the Z order of its unit."""
     return (x >> 2 & 1) | (x >> 1 & 4) | (x & 16) | (y >> 1 & 2) | (y & 8) | (y << 1 & 32)
-
-
-@inline
-def largest(cell: int) -> int:
-    """Return the depth of the largest block that can start at this cell."""
-    return (cell & 3 == 0) + (cell & 15 == 0) + (cell == 0)
 
 
 @inline

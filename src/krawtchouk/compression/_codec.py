@@ -3,15 +3,13 @@
 import functools
 import math
 import zlib
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from .._settings import settings
-from ..io._picture import Picture, from_stack
+from ..io._picture import Picture, from_stack, unstacked
 from . import _container, _frame, _targets
 from ._blocks import TRANSFORMS
 
@@ -115,11 +113,11 @@ def compress(
 
     pixels = math.prod(stack.shape[:3])
     if psnr is not None:
-        return packed(_step_for_psnr(decibels, check.positive(psnr, "psnr"), peak, pixels))
+        return packed(_targets.step_for_psnr(decibels, check.positive(psnr, "psnr"), peak, pixels))
     if bpp is not None:
         bpp = check.positive(bpp, "bpp")
         return packed(
-            _step_for_rate(lambda s: 8 * len(packed(s)) / pixels, bpp, span, peak, pixels)
+            _targets.step_for_rate(lambda s: 8 * len(packed(s)) / pixels, bpp, span, peak, pixels)
         )
     quality = check.number(75 if quality is None else quality, "quality", 1, 100)
     return packed(_targets.step_for_quality(quality, span))
@@ -154,9 +152,7 @@ def decompress(data: bytes | bytearray | memoryview, *, max_pixels: int | None =
     content, stack = _decoded(data, max_pixels, "the data")
     frame, channel = content.frame_axis, content.channel_axis
     moves = {at: to for at, to in ((0, frame), (-1, channel)) if to is not None}
-    picture = stack[
-        0 if frame is None else slice(None), :, :, 0 if channel is None else slice(None)
-    ]
+    picture = unstacked(stack, frame is not None, channel is not None)
     return np.ascontiguousarray(np.moveaxis(picture, list(moves), list(moves.values())))
 
 
@@ -170,7 +166,7 @@ def decompress_picture(data: bytes, name: str) -> Picture:
 def _decoded(data: object, max_pixels: int | None, name: str) -> tuple[_container.Content, Array]:
     if not isinstance(data, bytes | bytearray | memoryview):
         raise TypeError(f"data must be the bytes of a .krw file, got {type(data).__name__}")
-    limit = settings.max_pixels if max_pixels is None else check.count(max_pixels, "max_pixels")
+    limit = check.max_pixels(max_pixels)
     try:
         content = _container.unpack(bytes(data), limit)
         frames, rows, columns, channels = content.shape
@@ -205,49 +201,6 @@ def _counts(x: Array) -> Array:
 def _squared_error(a: Array, b: Array) -> float:
     difference = np.subtract(a, b, dtype=np.int32).ravel()
     return float(np.einsum("i,i", difference, difference, dtype=float))
-
-
-def _step_for_psnr(
-    decibels: Callable[[float], float], psnr: float, peak: int, pixels: int
-) -> float:
-    start = 4 * peak * 10 ** (-min(psnr, 200) / 20)
-    band, aim = (psnr - 0.1, psnr + 0.1), (psnr, psnr + 0.05)
-    step, seen = _targets.search(decibels, band, aim, start, 32 * peak, 6.5, pixels)
-    if step is None:
-        raise _out_of_reach("psnr", psnr, list(seen.values()))
-    return step
-
-
-def _step_for_rate(
-    rate: Callable[[float], float], bpp: float, span: int, peak: int, pixels: int
-) -> float:
-    start = 16 * span / 255 / min(bpp, 100)
-    step, seen = _targets.search(
-        lambda s: math.log(rate(s) / bpp),
-        (math.log(0.98), 0),
-        (-0.01, 0),
-        start,
-        32 * peak,
-        1.0,
-        pixels,
-    )
-    if step is None:
-        raise _out_of_reach("bpp", bpp, [bpp * math.exp(value) for value in seen.values()])
-    return step
-
-
-def _out_of_reach(name: str, target: float, reached: list[float]) -> ValueError:
-    below = max((value for value in reached if value < target), default=None)
-    over = min((value for value in reached if value > target), default=None)
-    # Rounded up, so that a size which is named can be asked for.
-    nearest = [
-        "no loss at all (quality=100 comes close)" if v == math.inf else f"{name}={1.0005 * v:.4g}"
-        for v in (below, over)
-        if v is not None
-    ]
-    return ValueError(
-        f"{name}={target:g} cannot be met here; the nearest that can: {', '.join(nearest)}"
-    )
 
 
 def _pack_alpha(alpha: Array) -> bytes:

@@ -9,10 +9,10 @@ from .._jit import jit, wide
 from .._simd import load, maximum, minimum, splat, store
 from .._threads import for_each, slices
 from . import _range_coder, _search, _smoothing, _syntax
-from ._blocks import UNIT, bases, copy, corner, largest, rebuild
+from ._blocks import UNIT, bases, cells, copy, locate, rebuild
 from ._prediction import BORROWED, EDGES, predict, read_detail, read_edges
 
-FINEST_STEP = 0.25  # In counts. Here a picture comes back exactly, and levels still fit their code.
+FINEST_STEP = 0.25  # In counts. Levels still fit their code at this step.
 
 
 @dataclass(frozen=True)
@@ -62,12 +62,12 @@ class Planes:
 
     def part(self, index: int, rows: slice) -> tuple[Array, Array, Array, Array]:
         """Return values, levels, depths and modes of a stripe of one plane."""
-        cells = index, slice(rows.start // 4, rows.stop // 4)
+        maps = index, slice(rows.start // 4, rows.stop // 4)
         return (
             self.values[index, rows],
             self.levels[index, rows],
-            self.depths[cells],
-            self.modes[cells],
+            self.depths[maps],
+            self.modes[maps],
         )
 
 
@@ -202,20 +202,17 @@ def _restore(
     height, width = plane.shape
     edges, work = np.zeros(EDGES, np.float32), np.zeros((5, UNIT, UNIT), np.float32)
     detail, block, held = work[2], work[3], work[4]
-    for top in range(0, height, UNIT):
-        for start in range(0, width, UNIT):
-            cell = 0
-            while cell < 64:
-                v, u = corner(cell)
-                y, x, depth = top + v, start + u, largest(cell)
-                if y < height and x < width:
-                    depth, mode = wide(depths[y >> 2, x >> 2]), wide(modes[y >> 2, x >> 2])
-                    size = 4 << depth
-                    read_edges(plane, y, x, size, edges)
-                    if mode >= BORROWED:
-                        read_detail(first, y, x, size, detail)
-                    predict(mode, depth, edges, detail, block)
-                    copy(levels, y, x, held, 0, 0, size)
-                    rebuild(held, size, bases[depth], block, work, bound)
-                    copy(block, 0, 0, plane, y, x, size)
-                cell += 1 << 2 * depth
+    cell = 0
+    while cell < cells(height, width):
+        y, x, depth = locate(cell, width)
+        if y < height and x < width:
+            depth, mode = wide(depths[y >> 2, x >> 2]), wide(modes[y >> 2, x >> 2])
+            size = 4 << depth
+            read_edges(plane, y, x, size, edges)
+            if mode >= BORROWED:
+                read_detail(first, y, x, size, detail)
+            predict(mode, depth, edges, detail, block)
+            copy(levels, y, x, held, 0, 0, size)
+            rebuild(held, size, bases[depth], block, work, bound)
+            copy(block, 0, 0, plane, y, x, size)
+        cell += 1 << 2 * depth

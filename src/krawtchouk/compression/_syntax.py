@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import Array
 from .._jit import helper, inline, jit, wide
-from ._blocks import SCANS, UNIT, corner, largest
+from ._blocks import SCANS, UNIT, cells, locate
 from ._prediction import BORROWED, MODES
 from ._range_coder import AT, DECODING, adaptive, new_counters, new_state, raw
 
@@ -78,19 +78,14 @@ def code_plane(
     """
     height, width = levels.shape
     near = np.zeros(_PAD * (_PAD + 1), np.int32)
-    for top in range(0, height, UNIT):
-        for start in range(0, width, UNIT):
-            cell = 0
-            while cell < 64:
-                v, u = corner(cell)
-                y, x, depth = top + v, start + u, largest(cell)
-                if y < height and x < width:
-                    depth = _code_block(
-                        coder, index, y, x, depth, levels, depths, modes, busy, near
-                    )
-                    if depth < 0 or coder.state[AT] > len(coder.data):
-                        return False
-                cell += 1 << 2 * depth
+    cell = 0
+    while cell < cells(height, width):
+        y, x, depth = locate(cell, width)
+        if y < height and x < width:
+            depth = _code_block(coder, index, y, x, depth, levels, depths, modes, busy, near)
+            if depth < 0 or coder.state[AT] > len(coder.data):
+                return False
+        cell += 1 << 2 * depth
     return True
 
 

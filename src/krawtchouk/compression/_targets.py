@@ -15,7 +15,50 @@ def step_for_quality(quality: float, span: int) -> float:
     return max(step, FINEST_STEP)
 
 
-def search(
+def step_for_psnr(decibels: Callable[[float], float], psnr: float, peak: int, pixels: int) -> float:
+    """Return a step at which `decibels` is within 0.1 of `psnr`."""
+    start = 4 * peak * 10 ** (-min(psnr, 200) / 20)
+    band, aim = (psnr - 0.1, psnr + 0.1), (psnr, psnr + 0.05)
+    step, seen = _search(decibels, band, aim, start, 32 * peak, 6.5, pixels)
+    if step is None:
+        raise _out_of_reach("psnr", psnr, list(seen.values()))
+    return step
+
+
+def step_for_rate(
+    rate: Callable[[float], float], bpp: float, span: int, peak: int, pixels: int
+) -> float:
+    """Return a step at which `rate` is at most 2% below `bpp`, and not above it."""
+    start = 16 * span / 255 / min(bpp, 100)
+    step, seen = _search(
+        lambda s: math.log(rate(s) / bpp),
+        (math.log(0.98), 0),
+        (-0.01, 0),
+        start,
+        32 * peak,
+        1.0,
+        pixels,
+    )
+    if step is None:
+        raise _out_of_reach("bpp", bpp, [bpp * math.exp(value) for value in seen.values()])
+    return step
+
+
+def _out_of_reach(name: str, target: float, reached: list[float]) -> ValueError:
+    below = max((value for value in reached if value < target), default=None)
+    over = min((value for value in reached if value > target), default=None)
+    # Rounded up, so that a size which is named can be asked for.
+    nearest = [
+        "no loss at all (quality=100 comes close)" if v == math.inf else f"{name}={1.0005 * v:.4g}"
+        for v in (below, over)
+        if v is not None
+    ]
+    return ValueError(
+        f"{name}={target:g} cannot be met here; the nearest that can: {', '.join(nearest)}"
+    )
+
+
+def _search(
     measure: Callable[[float], float],
     band: tuple[float, float],
     aim: tuple[float, float],
@@ -40,7 +83,7 @@ def search(
             seen[step] = measure(step)
         inside = [s for s, value in seen.items() if band[0] <= value <= band[1]]
         if aim[0] <= seen[step] <= aim[1] or (inside and trial >= 5):
-            return min(inside, key=lambda s: abs(seen[s] - target)), seen
+            break
         finer = max((s for s, value in seen.items() if value > target), default=None)
         coarser = min((s for s, value in seen.items() if value < target), default=None)
         if finer is None or coarser is None:
@@ -53,5 +96,4 @@ def search(
             at = math.log(finer) + share * math.log(coarser / finer)
         else:  # A jump across the band, as small pictures have. Steps nearby may land in it.
             at = math.log(finer * coarser) / 2 + jitter.normal(0, min(0.004 * trial, 0.5))
-    inside = [s for s, value in seen.items() if band[0] <= value <= band[1]]
     return min(inside, key=lambda s: abs(seen[s] - target), default=None), seen

@@ -22,8 +22,8 @@ from .._simd import (
 )
 from .._threads import for_each, slices
 from ..transforms._basis import flat_matrix
-from ..transforms._sliding import gain
 from ._matching import SEARCH, match, searchable
+from ._sliding import gain
 
 STEP = 3  # Between reference blocks. Tiles start at multiples of it, and so share one grid.
 _BORDER = 3

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._checks import Array
-from ..transforms import _sliding
 from ..transforms._basis import flat_matrix
+from . import _sliding
 
 # Signal is rarer in high orders, so their threshold is higher.
 _THRESHOLDS = 9.4 * np.exp(0.06 * (np.hypot(*np.mgrid[:8, :8]) - 4))
@@ -36,7 +36,7 @@ def _stage(noisy: Array, pilot: Array | None, keep_mean: bool) -> Array:
         return _signal_stage(noisy, pilot)
     if noisy.ndim == 2:
         levels, support = (_THRESHOLDS, 0.34) if pilot is None else (np.full((8, 8), 1.5), 0.23)
-        return _sliding.shrink(noisy, pilot, flat_matrix(8), levels, support, keep_mean)
+        return _sliding.shrink(noisy, pilot, levels, support, keep_mean)
     # Each order along the first axis is an array of one axis fewer, with the same noise.
     K = flat_matrix(_DEPTH).astype(noisy.dtype)
     under = np.pad(np.arange(len(noisy)), _DEPTH - 1, mode="symmetric")

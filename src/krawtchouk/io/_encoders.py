@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, BinaryIO
 
+import imagecodecs
 import numpy as np
 from PIL import Image
 
@@ -53,8 +54,6 @@ def _tiff(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
 def _png(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
     if picture.pixels.dtype == bool:
         return _pillow("PNG", stream, picture, None)
-    import imagecodecs
-
     data = imagecodecs.png_encode(np.ascontiguousarray(picture.pixels))
     stream.write(data[:33])  # The signature and IHDR.
     if picture.icc_profile:
@@ -75,8 +74,6 @@ def _netpbm(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
 
 
 def _jpeg2000(codec: str, stream: BinaryIO, picture: Picture, quality: int | None) -> None:
-    import imagecodecs
-
     pixels = np.ascontiguousarray(picture.pixels)
     data = imagecodecs.jpeg2k_encode(pixels, codecformat=codec, reversible=True, planar=False)
     if codec == "jp2" and picture.icc_profile:

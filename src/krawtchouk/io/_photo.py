@@ -3,6 +3,7 @@
 import struct
 from typing import BinaryIO
 
+import imagecodecs
 import numpy as np
 
 from .._checks import missing_extra
@@ -29,16 +30,12 @@ def decode_jpeg(stream: BinaryIO, request: Request) -> Picture:
         raise Refusal("it is truncated: the JPEG data ends early")
     if bits == 8:
         return _pillow.decode(stream, request, "JPEG")
-    import imagecodecs
-
     stack = as_stack(imagecodecs.jpeg8_decode(data))
     return from_stack(request.upright(stack, _pillow.orientation(exif)), False, 2**bits - 1)
 
 
 def decode_jpeg2000(stream: BinaryIO, request: Request) -> Picture:
     """Decode a JP2 file or a bare codestream."""
-    import imagecodecs
-
     data = stream.read()
     boxes = _boxes(data) if data[4:8] == b"jP  " else {b"jp2c": data}
     if b"jp2c" not in boxes:
@@ -82,8 +79,6 @@ def decode_avif(stream: BinaryIO, request: Request) -> Picture:
     flags = _boxes(properties.get(b"ipco", b"")).get(b"av1C", bytes(3))[2]
     if not flags & 0x40:
         return _pillow.decode(stream, request, "AVIF")
-    import imagecodecs
-
     image = _pillow.opened(stream, "AVIF", request)
     frames = getattr(image, "n_frames", 1)
     stack = imagecodecs.avif_decode(data).reshape(frames, image.height, image.width, -1)

@@ -48,6 +48,11 @@ def stacked(picture: Picture) -> Array:
     return pixels if picture.channel_axis is not None else pixels[..., None]
 
 
+def unstacked(stack: Array, frames: bool, channels: bool) -> Array:
+    """Undo `stacked`, keeping the axis of frames and that of channels only if asked."""
+    return stack[slice(None) if frames else 0, :, :, slice(None) if channels else 0]
+
+
 def from_stack(
     stack: Array,
     has_alpha: bool = False,
@@ -57,7 +62,7 @@ def from_stack(
     """Make a picture from (frames, rows, columns, channels), less the axes it does not need."""
     frames, channels = len(stack) > 1, stack.shape[-1] > 1
     return Picture(
-        stack[slice(None) if frames else 0, :, :, slice(None) if channels else 0],
+        unstacked(stack, frames, channels),
         -1 if channels else None,
         0 if frames else None,
         has_alpha,

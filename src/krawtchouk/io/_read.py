@@ -14,7 +14,6 @@ from PIL import Image
 
 from .. import _checks as check
 from .._checks import Array
-from .._settings import settings
 from . import _netpbm, _npy, _photo, _pillow, _png
 from ._decoding import Refusal, Request, quiet
 from ._picture import Picture, luminance
@@ -78,7 +77,7 @@ def read(
     >>> picture.pixels, picture.data_range, picture.channel_axis
     (array([[  0, 512]], dtype=uint16), 1023, None)
     """
-    limit = settings.max_pixels if max_pixels is None else check.count(max_pixels, "max_pixels")
+    limit = check.max_pixels(max_pixels)
     request = Request(bool(orient), bool(indices), limit)
     with _opened(source) as (content, name), quiet():
         kind = "picture"

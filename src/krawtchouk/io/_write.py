@@ -1,6 +1,5 @@
 """Fit an array to an output format, or say why it does not fit."""
 
-import dataclasses
 import os
 from pathlib import Path
 
@@ -11,7 +10,7 @@ from .. import _checks as check
 from .._checks import Array, DType
 from ._atomic import replacing
 from ._encoders import FORMATS, Format
-from ._picture import Picture, from_stack, stacked, to_counts
+from ._picture import Picture, from_stack, to_counts, unstacked
 
 
 def imwrite(
@@ -112,18 +111,21 @@ def fitted(
     form = _format(path)
     if not isinstance(picture, Picture):
         raise TypeError("picture must be a krawtchouk.io.Picture; for an array use imwrite")
-    picture = _in_order(picture)
+    frames, channels = picture.frame_axis, picture.channel_axis
+    stack = check.stack(check.array(picture.pixels, "image", finite=False), frames, channels)
+    if picture.has_alpha and stack.shape[-1] < 2:
+        raise ValueError("has_alpha needs a channel_axis with at least two channels")
+    top = None if stack.dtype == bool else picture.data_range
     try:
         if form.bits is not None:
-            _require_layout(form, picture)
-        stack = _stored(stacked(picture), form, picture.data_range, dtype)
+            _require_layout(form, stack, picture.has_alpha)
+        stack = _stored(stack, form, picture.data_range, dtype)
     except ValueError as error:
         raise ValueError(f"cannot write {os.fspath(path)}: {error}") from None
     if form.name == "NPY":
-        return form, dataclasses.replace(picture, pixels=stack.reshape(picture.pixels.shape))
+        return form, Picture(unstacked(stack, frames is not None, channels is not None))
     if form.name == "PPM":
         stack = np.broadcast_to(stack, (*stack.shape[:3], 3))
-    top = None if picture.pixels.dtype == bool else picture.data_range
     return form, from_stack(stack, picture.has_alpha, top, picture.icc_profile)
 
 
@@ -136,29 +138,16 @@ def _format(path: str | os.PathLike[str]) -> Format:
     return FORMATS[suffix]
 
 
-def _in_order(picture: Picture) -> Picture:
-    """Put frames first and channels last."""
-    pixels = check.array(picture.pixels, "image", finite=False)
-    frames, channels = picture.frame_axis, picture.channel_axis
-    pixels = check.stack(pixels, frames, channels)
-    if picture.has_alpha and pixels.shape[-1] < 2:
-        raise ValueError("has_alpha needs a channel_axis with at least two channels")
-    pixels = pixels[
-        0 if frames is None else slice(None), ..., 0 if channels is None else slice(None)
-    ]
-    return dataclasses.replace(picture, pixels=pixels)
-
-
-def _require_layout(form: Format, picture: Picture) -> None:
-    frames, rows, columns, channels = stacked(picture).shape
+def _require_layout(form: Format, stack: Array, has_alpha: bool) -> None:
+    frames, rows, columns, channels = stack.shape
     if frames > 1:
         raise ValueError(
             f"{form.name} is written with one frame, and there are {frames}; use .tif or .npy "
             "(or pass channel_axis, if these are channels)"
         )
-    if picture.has_alpha and channels in (2, 4) and channels not in form.channels:
+    if has_alpha and channels in (2, 4) and channels not in form.channels:
         raise ValueError(f"{form.name} cannot hold alpha; use .png or .tif, or drop that channel")
-    if channels not in form.channels or picture.has_alpha != (channels in (2, 4)):
+    if channels not in form.channels or has_alpha != (channels in (2, 4)):
         raise ValueError(f"{form.name} cannot hold these {channels} channels; use .tif or .npy")
     if max(rows, columns) > form.side:
         raise ValueError(f"{form.name} holds at most {form.side} pixels a side; use .tif")

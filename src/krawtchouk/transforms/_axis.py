@@ -8,8 +8,7 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Array
 from .._threads import slices
-from ._scratch import scratch
-from ._tiles import Plan
+from ._tiles import Plan, copied
 
 _PIECE = 2**17  # Samples in a piece, where lines are short.
 
@@ -92,9 +91,7 @@ def _along(plan: Plan, x: Array, axis: int, out: Array) -> None:
 def _run(plan: Plan, x: Array, out: Array) -> None:
     unit = -2 if out.strides[-2] == out.itemsize else -1
     if x.dtype != out.dtype or x.strides[unit] != x.itemsize or min(x.strides) < 0:
-        copy = scratch(out, x.shape[-2], "input")
-        copy[...] = x
-        x = copy
+        x = copied(x, out, "input")
     if min(x.shape[-2:]) < 128:
         plan.run(x, out)
         return

@@ -16,7 +16,7 @@ Recipe: TypeAlias = tuple[int, int, float, DType, bool]
 
 def mapped(function: Callable[..., Array], x: Any, *args: Any, **options: Any) -> Array:
     """Map a function over the chunks of `x`; the result has the library's usual precision."""
-    dtype = options.pop("dtype", check.result_dtype(x.dtype))
+    dtype = check.result_dtype(x.dtype)
     ndim = len(options.get("chunks", x.shape))
     result: Array = x.map_blocks(function, *args, meta=np.empty((0,) * ndim, dtype), **options)
     return result
@@ -72,7 +72,6 @@ def overlapped(
     halos: Sequence[int],
     *args: Any,
     multiples: Sequence[int] | None = None,
-    dtype: DType | None = None,
 ) -> Array:
     """Map ``function(chunk, origin, *args)`` over chunks grown by `halos`, and trim them again."""
     from dask.array.overlap import overlap, trim_internal
@@ -84,8 +83,7 @@ def overlapped(
         for a, sizes in enumerate(x.chunks)
     ]
     grown = overlap(x, depth, boundary="none")
-    dtype = check.result_dtype(x.dtype) if dtype is None else dtype
-    done = mapped(_located, grown, function, origins, *args, dtype=dtype)
+    done = mapped(_located, grown, function, origins, *args)
     result: Array = trim_internal(done, depth, boundary="none")
     return result
 

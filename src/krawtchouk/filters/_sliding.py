@@ -5,6 +5,7 @@ import numpy as np
 from .._checks import Array
 from .._jit import inline, jit
 from .._simd import Vector, analyse, load, load_rows, minimum, splat, store, store_rows, synthesise
+from ..transforms._basis import flat_matrix
 
 REACH = 7
 
@@ -12,10 +13,9 @@ REACH = 7
 def shrink(
     noisy: Array,
     pilot: Array | None,
-    basis: Array,
     levels: Array,
     support: float,
-    keep_mean: bool = True,
+    keep_mean: bool,
 ) -> Array:
     """Return a 2-D array with each moment scaled by `gain`.
 
@@ -30,7 +30,9 @@ def shrink(
     guide = padded if pilot is None else np.pad(pilot, padding, mode="symmetric")
     padded, guide = np.ascontiguousarray(padded), np.ascontiguousarray(guide)
     total, weight = np.zeros_like(padded), np.zeros_like(padded)
-    basis, sharpness = (np.array(table, noisy.dtype, order="C") for table in (basis, 1 / levels))
+    basis, sharpness = (
+        np.array(table, noisy.dtype, order="C") for table in (flat_matrix(8), 1 / levels)
+    )
     down, across = (_quietness(basis, n, pad) for n, pad in zip(noisy.shape, padding, strict=True))
     wiener = pilot is not None
     _shrink(
