@@ -205,6 +205,20 @@ def test_stacks_are_never_taken_for_colour():
         same(picture.pixels, stack)
 
 
+@pytest.mark.parametrize("imagej", [False, True])
+def test_a_cut_stack_behind_one_page_is_not_taken_for_its_first_frame(imagej):
+    data = tiff(counts(5, 12, 20), imagej=imagej, truncate=True, metadata={"axes": "ZYX"})
+    for missing in 1, 300, 900:
+        with pytest.raises(ValueError, match="truncated"):
+            kr.imread(data[:-missing])
+
+
+@pytest.mark.parametrize("compression", [None, "tiff_lzw"])
+def test_a_slice_that_kept_the_description_of_its_stack(compression):
+    description = "ImageJ=1.54\nimages=5\nslices=5\n"
+    same(kr.imread(pillow(GRAY, "TIFF", description=description, compression=compression)), GRAY)
+
+
 def test_a_tiff_thumbnail_is_no_frame_and_unequal_pages_are_no_stack():
     with tifffile.TiffWriter("a.tif") as writer:
         writer.write(RGB[::4, ::4], subfiletype=1)

@@ -25,7 +25,8 @@ def decode(stream: BinaryIO, request: Request) -> Picture:
     with tifffile.TiffFile(stream, is_ome=False, is_mmstack=False, is_ndtiff=False) as tiff:
         pages = _pages(tiff, size, request)
         first = pages[0]
-        if len(tiff.pages) == 1 and (tiff.is_imagej or tiff.is_shaped or tiff.is_stk):
+        described = first.is_contiguous and (tiff.is_imagej or tiff.is_shaped)
+        if len(tiff.pages) == 1 and (described or tiff.is_stk):
             samples = [_contiguous(tiff, request)]  # One page may stand for a whole stack.
         else:
             samples = [_samples(page) for page in pages]
@@ -82,13 +83,17 @@ def _samples(page: Any) -> Array:
 
 def _contiguous(tiff: Any, request: Request) -> Array:
     page, series = tiff.pages.first, tiff.series[0]
-    declared = (tiff.imagej_metadata or {}).get("images", 1)
-    if tiff.is_shaped and tiff.shaped_metadata:
+    frames, declared = series.size // page.size, 1
+    # Editors keep the description of a stack when they save one slice of it. So its count holds
+    # only if it says that frames follow the page, or if more bytes do.
+    if tiff.is_shaped and tiff.shaped_metadata and tiff.shaped_metadata[0].get("truncated"):
         declared = math.prod(tiff.shaped_metadata[0]["shape"]) // page.size
-    frames = series.size // page.size
-    # Editors keep the description of a stack when they save one slice of it, compressed or not.
-    if frames < declared and tiff.is_shaped and tiff.shaped_metadata[0].get("truncated"):
-        raise Refusal(f"it is truncated: {frames} of its {declared} frames are there")
+    elif tiff.is_imagej and page.is_contiguous:
+        start = page.dataoffsets[0]
+        if page.offset < start and start + page.nbytes < tiff.filehandle.size:
+            declared = tiff.imagej_metadata.get("images", 1)
+    if frames < declared:
+        raise Refusal(f"it is truncated: not all of its {declared} frames are there")
     if frames == 1:
         return _samples(page)
     request.admit(frames, page.imagelength, page.imagewidth, channels=page.samplesperpixel)
