@@ -34,6 +34,13 @@ def test_pictures_show_the_data():
     close(tile, np.outer(K[1] / K[1].max(), K[0] / K[0].max()))
 
 
+def test_reconstructions_by_blocks_use_the_focus():
+    x, options = noise(16, 16) % 1, {"focus": 0.2, "flat": True}
+    expected = kr.block_reconstruct(kr.block_moments(x, order=2, **options), x.shape, **options)
+    [ax] = kr.plot.reconstructions(x, 2, block=8, focus=0.2)
+    close(ax.images[0].get_array(), np.clip(expected / x.max(), 0, 1))
+
+
 def test_large_pictures_are_averaged_down():
     [ax] = kr.plot.pictures({"stripes": np.tile([0, 1], (4, 1024))})
     close(ax.images[0].get_array(), np.full((4, 1024), 0.5))

@@ -34,9 +34,9 @@ def truncate(
         sides, whole = shape, stack
         window = tuple(support(s, n, focus=f) for s, n, f in zip(shape, orders, focus, strict=True))
     else:
-        whole = block_moments(stack, block, flat=True, axes=axes)
+        whole = block_moments(stack, block, focus=focus, flat=True, axes=axes)
         Q = whole[:, :, : orders[0] + 1, : orders[1] + 1]
-        pixels = block_reconstruct(Q, shape, block, flat=True, axes=axes)
+        pixels = block_reconstruct(Q, shape, block, focus=focus, flat=True, axes=axes)
         sides, window = (block, block), tuple(slice(0, size) for size in shape)
     peak = np.abs(whole, dtype=float).max()
     energy = (np.linalg.norm(Q / peak) / np.linalg.norm(whole / peak)) ** 2 if peak else 1.0
