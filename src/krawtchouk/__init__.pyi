@@ -15,14 +15,14 @@ from . import plot as plot
 from . import sklearn as sklearn
 from .compression._codec import compress as compress
 from .compression._codec import decompress as decompress
+from .denoising._denoise import denoise as denoise
+from .denoising._noise import estimate_noise as estimate_noise
 from .features._invariants import invariants as invariants
 from .features._regions import region_features as region_features
 from .filters._convolve import binomial_kernel as binomial_kernel
 from .filters._convolve import convolve as convolve
-from .filters._denoise import denoise as denoise
 from .filters._lowpass import binomial_mask as binomial_mask
 from .filters._lowpass import lowpass as lowpass
-from .filters._noise import estimate_noise as estimate_noise
 from .io._read import imread as imread
 from .io._write import imwrite as imwrite
 from .transforms._fractional import fractional as fractional

@@ -1,1 +1,1 @@
-"""Convolution, low-pass filtering and denoising."""
+"""The linear filters: convolution, and binomial low-pass masks."""

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array, Floats, Ints
 from .._threads import for_each, slices
+from ..filters import _bands
+from ..filters._lowpass import lowpass
 from ..transforms._basis import flat_matrix, matrix, turned
-from . import _bands, _cutoff, _noise, _nonlocal, _shrink
-from ._lowpass import lowpass
+from . import _cutoff, _noise, _nonlocal, _shrink
 
 _LAYOUTS = {"shrink": _shrink.layout, "cutoff": _cutoff.layout, "nonlocal": _nonlocal.layout}
 _SHORTEST = 8  # On fewer samples a block would see mostly reflections of the same noise.

@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 from skimage.restoration import denoise_nl_means
 
 import krawtchouk as kr
-from krawtchouk.filters import _denoise
+from krawtchouk.denoising import _denoise
 
 CLEAN = sample("camera")[60:260, 150:400]
 NOISY = CLEAN + 25 * noise(*CLEAN.shape)

@@ -14,7 +14,7 @@ import numpy as np
 from .._checks import Array
 from .._jit import helper, jit
 from .._simd import above, load, maximum, minimum, splat, store
-from ._lowpass import central_taps
+from ..filters._lowpass import central_taps
 
 _Mask: TypeAlias = tuple[int, int]  # Width and cutoff.
 _Pass: TypeAlias = tuple[_Mask, tuple[int, ...]]  # A mask, and the step between its taps.
