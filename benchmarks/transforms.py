@@ -12,7 +12,7 @@ import skimage.measure
 from common import race, report, speedup
 
 import krawtchouk as kr
-from krawtchouk.transforms._cache import cache
+from krawtchouk.engine._cache import cache
 
 rng = np.random.default_rng(0)
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import krawtchouk as kr
-from krawtchouk.transforms._cache import cache
+from krawtchouk.engine._cache import cache
 
 
 def exact_entry(N, n, x, focus):

@@ -5,7 +5,7 @@ import numpy as np
 from .._checks import Array
 from .._jit import jit
 from .._simd import analyse, load, load_rows, store, synthesise, transpose
-from ..transforms._basis import flat_matrix
+from ..engine._matrices import flat_matrix
 
 MARGIN = 8
 # Offsets of the grids. Later planes, which hold less, use only the first two.

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array, Floats, Ints
 from .._threads import for_each, slices
+from ..engine._matrices import flat_matrix, matrix, turned
 from ..filters import _bands
 from ..filters._lowpass import lowpass
-from ..transforms._basis import flat_matrix, matrix, turned
 from . import _cutoff, _noise, _nonlocal, _shrink
 
 _LAYOUTS = {"shrink": _shrink.layout, "cutoff": _cutoff.layout, "nonlocal": _nonlocal.layout}

@@ -21,7 +21,7 @@ from .._simd import (
     transpose,
 )
 from .._threads import for_each, slices
-from ..transforms._basis import flat_matrix
+from ..engine._matrices import flat_matrix
 from ._matching import SEARCH, match, searchable
 from ._sliding import gain
 

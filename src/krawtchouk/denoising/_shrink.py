@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._checks import Array
-from ..transforms._basis import flat_matrix
+from ..engine._matrices import flat_matrix
 from . import _sliding
 
 # Signal is rarer in high orders, so their threshold is higher.

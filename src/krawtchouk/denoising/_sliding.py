@@ -5,7 +5,7 @@ import numpy as np
 from .._checks import Array
 from .._jit import inline, jit
 from .._simd import Vector, analyse, load, load_rows, minimum, splat, store, store_rows, synthesise
-from ..transforms._basis import flat_matrix
+from ..engine._matrices import flat_matrix
 
 REACH = 7
 

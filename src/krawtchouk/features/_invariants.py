@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array, Floats
-from ..transforms._cache import cached
+from ..engine._cache import cached
 from ._polar import aspect, checked_order, polar
 
 POWER = 0.7  # Evens out large and small magnitudes.

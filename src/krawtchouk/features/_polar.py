@@ -7,8 +7,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array, Floats
-from ..transforms._basis import matrix, support
-from ..transforms._cache import cached
+from ..engine._cache import cached
+from ..engine._matrices import matrix
+from ..transforms._basis import support
 from ._resampling import HIGHEST_ORDER, LATTICE, centred_moments, integrals, radius
 
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from .._checks import Array
 from .._jit import helper, jit
-from ..transforms._basis import matrix, support
-from ..transforms._cache import cached
+from ..engine._cache import cached
+from ..engine._matrices import matrix
+from ..transforms._basis import support
 
 # The finer the lattice, the more exactly a rotation changes only the phases of the moments.
 LATTICE = 4096

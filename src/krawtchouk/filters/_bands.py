@@ -10,7 +10,7 @@ from .. import _checks as check
 from .._checks import Array
 from .._jit import jit
 from .._threads import for_each, slices
-from ..transforms import _lazy
+from ..engine import _lazy
 
 _PIECE = 2**18
 _RUN = 1024  # Samples that are summed while they stay in the first-level cache.

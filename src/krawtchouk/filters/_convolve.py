@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array, Ints
 from .._jit import jit
-from ..transforms._basis import matrix, require_room
+from ..engine._matrices import matrix, require_room
 from . import _bands
 
 # The weights of the picture itself and of its binomial blur.

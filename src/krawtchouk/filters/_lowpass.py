@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array, Ints
 from .._jit import jit
-from ..transforms._cache import cached
+from ..engine._cache import cached
 from . import _bands
 
 _WIDEST = 1024

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array, Floats, Ints, Orders
-from . import _lazy
-from ._axis import separable
-from ._plans import block_plan
+from ..engine import _lazy
+from ..engine._axis import separable
+from ..engine._plans import block_plan
 
 _PIECE = 2**17
 

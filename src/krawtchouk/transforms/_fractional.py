@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array, Floats, Ints
-from ._axis import separable
-from ._plans import plan
+from ..engine._axis import separable
+from ..engine._plans import plan
 
 
 def fractional(

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array, DType, Ints, Orders
-from ._axis import separable
-from ._basis import matrix, require_room
-from ._tiles import Tiles
+from ..engine._axis import separable
+from ..engine._matrices import matrix, require_room
+from ..engine._tiles import Tiles
 
 
 def local_moments(

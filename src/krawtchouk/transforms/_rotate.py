@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array
 from .._jit import jit
-from ._axis import separable
-from ._plans import plan
+from ..engine._axis import separable
+from ..engine._plans import plan
 
 
 def rotate(image: ArrayLike, angle: float, *, channel_axis: int | None = None) -> Array:

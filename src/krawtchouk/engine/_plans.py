@@ -4,9 +4,9 @@ import numpy as np
 
 from .._checks import DType
 from . import _recurrence
-from ._basis import matrix, require_room
 from ._cache import cached
 from ._folds import Folded, Quartered, Rotated
+from ._matrices import matrix, require_room
 from ._tiles import Plan, Tiles, negligible, span
 
 # Sizes from which each symmetry saves more in BLAS than it costs in passes over memory.

@@ -1,0 +1,1 @@
+"""The 1-D basis, the plans that apply it along an axis, and their cache."""
