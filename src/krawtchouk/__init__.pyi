@@ -13,8 +13,8 @@ from . import features as features
 from . import io as io
 from . import plot as plot
 from . import sklearn as sklearn
-from .compression._codec import compress as compress
-from .compression._codec import decompress as decompress
+from .codec._codec import compress as compress
+from .codec._codec import decompress as decompress
 from .denoising._denoise import denoise as denoise
 from .denoising._noise import estimate_noise as estimate_noise
 from .features._invariants import invariants as invariants

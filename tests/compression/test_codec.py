@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import krawtchouk as kr
-from krawtchouk.compression import _frame
+from krawtchouk.codec import _frame
 
 COFFEE = sample("coffee")[60:316, 150:470]
 COLOUR = {"channel_axis": -1}

@@ -11,7 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import krawtchouk as kr
-from krawtchouk.compression import _container, _frame, _syntax
+from krawtchouk.codec import _container, _frame
+from krawtchouk.codec.format import _syntax
 
 FILES = [(DATA / f"krw-v1-{name}.krw").read_bytes() for name in ("gray", "rgba", "deep", "stack")]
 files = st.sampled_from(FILES)

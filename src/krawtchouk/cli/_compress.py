@@ -72,7 +72,7 @@ def decompress(
     force: Force = False,
 ) -> None:
     """Decode a .krw file to a picture."""
-    from ..compression._codec import decompress_picture
+    from ..codec._codec import decompress_picture
     from ..io._read import open_input
 
     require_free(output, force, [file])

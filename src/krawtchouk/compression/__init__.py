@@ -1,4 +1,4 @@
-"""The codec, and helpers for experiments on coefficients."""
+"""Helpers for experiments on coefficients, and comparisons of codecs."""
 
 import lazy_loader
 

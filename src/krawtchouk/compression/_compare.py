@@ -12,8 +12,8 @@ from PIL import Image
 from .. import _checks as check
 from .._checks import Array
 from .._quality import psnr, ssim
-from ._blocks import TRANSFORMS
-from ._codec import compress, decompress
+from ..codec._codec import compress, decompress
+from ..codec.format._blocks import TRANSFORMS
 
 # Settings that span about the same range of PSNR: qualities, and for JPEG 2000 decibels.
 SETTINGS = dict.fromkeys(TRANSFORMS, (8, 20, 35, 55, 75, 87, 94)) | {

@@ -11,7 +11,7 @@ from .. import _checks as check
 from .._checks import Array
 from ..io._picture import Picture, from_stack, unstacked
 from . import _container, _frame, _targets
-from ._blocks import TRANSFORMS
+from .format._blocks import TRANSFORMS
 
 
 def compress(

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._checks import Array
-from .._jit import jit
-from .._simd import analyse, load, load_rows, store, synthesise, transpose
-from ..engine._matrices import flat_matrix
+from ..._checks import Array
+from ..._jit import jit
+from ..._simd import analyse, load, load_rows, store, synthesise, transpose
+from ...engine._matrices import flat_matrix
 
 MARGIN = 8
 # Offsets of the grids. Later planes, which hold less, use only the first two.

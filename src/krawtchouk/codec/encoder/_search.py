@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._checks import Array
-from .._jit import helper, jit, wide
-from .._simd import load, store
-from ._blocks import UNIT, cells, copy, locate, product, rebuild
+from ..._checks import Array
+from ..._jit import helper, jit, wide
+from ..._simd import load, store
+from ..format._blocks import UNIT, cells, copy, locate, product, rebuild
+from ..format._prediction import EDGES, MODES, PLANAR, predict, read_detail, read_edges
 from ._modes import best_mode, mode_cost
-from ._prediction import EDGES, MODES, PLANAR, predict, read_detail, read_edges
 from ._quantise import LAMBDA, NEAR, quantise
 
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
-from .._jit import helper, inline
-from .._simd import load, maximum, minimum, splat, store, total
-from ..engine._cache import cached
-from ..engine._matrices import matrix
+from ..._checks import Array
+from ..._jit import helper, inline
+from ..._simd import load, maximum, minimum, splat, store, total
+from ...engine._cache import cached
+from ...engine._matrices import matrix
 
 UNIT = 32
 TRANSFORMS = ("krawtchouk", "krawtchouk-plain", "dct")  # The file stores the index.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._checks import Array
-from .._jit import helper
-from .._simd import above, greatest, load, maximum, splat, store, total
-from ._blocks import SCANS, UNIT
+from ..._checks import Array
+from ..._jit import helper
+from ..._simd import above, greatest, load, maximum, splat, store, total
+from ..format._blocks import SCANS, UNIT
 
 LAMBDA = 0.077
 NEAR = UNIT + 2  # Side of the work array of levels, with room for the neighbours of the last.

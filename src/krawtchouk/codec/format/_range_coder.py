@@ -7,8 +7,8 @@ once for each; benchmarks/compression.py measures what that would cost.
 
 import numpy as np
 
-from .._checks import Array
-from .._jit import inline, wide
+from ..._checks import Array
+from ..._jit import inline, wide
 
 # Fields of the coder's state. AT passes the end of the data if that is too short.
 LOW, RANGE, AT, DECODING = range(4)

@@ -8,9 +8,10 @@ from .._checks import Array
 from .._jit import jit, wide
 from .._simd import load, maximum, minimum, splat, store
 from .._threads import for_each, slices
-from . import _range_coder, _search, _smoothing, _syntax
-from ._blocks import UNIT, bases, cells, copy, locate, rebuild
-from ._prediction import BORROWED, EDGES, predict, read_detail, read_edges
+from .encoder import _search
+from .format import _range_coder, _smoothing, _syntax
+from .format._blocks import UNIT, bases, cells, copy, locate, rebuild
+from .format._prediction import BORROWED, EDGES, predict, read_detail, read_edges
 
 FINEST_STEP = 0.25  # In counts. Levels still fit their code at this step.
 

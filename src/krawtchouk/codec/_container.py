@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import DType
-from ._blocks import TRANSFORMS
 from ._frame import FINEST_STEP, Coding, stripe_height
+from .format._blocks import TRANSFORMS
 
 MAGIC, VERSION = b"\x89KRW", 1
 DTYPES = (np.dtype(np.uint8), np.dtype(np.uint16), np.dtype(bool))

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
-from .._jit import helper, inline, jit, wide
+from ..._checks import Array
+from ..._jit import helper, inline, jit, wide
 from ._blocks import SCANS, UNIT, cells, locate
 from ._prediction import BORROWED, MODES
 from ._range_coder import AT, DECODING, adaptive, new_counters, new_state, raw

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._checks import Array
-from .._jit import helper, inline
-from .._simd import analyse, load_rows, maximum, minimum, multiply, splat, total, transpose
-from ._blocks import UNIT
-from ._prediction import (
+from ..._checks import Array
+from ..._jit import helper, inline
+from ..._simd import analyse, load_rows, maximum, minimum, multiply, splat, total, transpose
+from ..format._blocks import UNIT
+from ..format._prediction import (
     BORROWED,
     HORIZONTAL,
     LAST_DIRECTION,

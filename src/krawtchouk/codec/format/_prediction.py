@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._checks import Array
-from .._jit import helper
-from .._simd import load, load_rows, splat, store, store_rows, transpose
+from ..._checks import Array
+from ..._jit import helper
+from ..._simd import load, load_rows, splat, store, store_rows, transpose
 from ._blocks import UNIT, turn
 
 PLANAR, MEAN = 0, 1

@@ -1,0 +1,1 @@
+"""What the bits of a .krw stream mean. Stored files depend on it: change it only by version."""
