@@ -18,8 +18,18 @@ nav:
   - Reference:
       - conventions.md
       - api.md
-      - formats.md
-      - performance.md
+      - File formats:
+          - formats/index.md
+          - formats/moments.md
+          - formats/features.md
+          - formats/krw.md
+      - Measured figures:
+          - performance/index.md
+          - performance/transforms.md
+          - performance/files.md
+          - performance/denoising.md
+          - performance/features.md
+          - performance/compression.md
       - architecture.md
 plugins:
   - search

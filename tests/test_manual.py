@@ -15,8 +15,8 @@ from krawtchouk.cli import main
 
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = {
-    path.name: path.read_text("utf-8")
-    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    path.relative_to(ROOT).as_posix(): path.read_text("utf-8")
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
 
 
@@ -58,5 +58,5 @@ def public(module):
 
 def test_every_public_name_has_an_example_and_a_place_in_the_reference():
     found = dict(public(kr))
-    assert set(found) == set(re.findall(r"^::: (\S+)", PAGES["api.md"], re.MULTILINE))
+    assert set(found) == set(re.findall(r"^::: (\S+)", PAGES["docs/api.md"], re.MULTILINE))
     assert [name for name, item in found.items() if ">>>" not in item.__doc__] == []

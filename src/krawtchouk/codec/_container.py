@@ -1,4 +1,4 @@
-"""The .krw file around the coded streams, specified in docs/formats.md."""
+"""The .krw file around the coded streams, specified in docs/formats/krw.md."""
 
 import struct
 import zlib

@@ -1,4 +1,4 @@
-"""The .npz file of moments, specified in docs/formats.md."""
+"""The .npz file of moments, specified in docs/formats/moments.md."""
 
 import math
 import zipfile
