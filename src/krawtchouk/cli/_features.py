@@ -16,7 +16,7 @@ from ._options import Force, Output, Paths
 from ._paths import find_pictures, require_free
 
 if TYPE_CHECKING:
-    from ..features._files import Rows
+    from ._describing import Rows
 
 
 def features(
@@ -44,7 +44,7 @@ def features(
     """Tabulate the invariants of pictures or regions. Writes .csv or .npz."""
     from .. import _checks as check
     from .._threads import for_each
-    from ..features._files import describe
+    from ._describing import describe
 
     names = kr.features.invariant_names(order)
     check.choice(foreground, "--foreground", ("auto", "light", "dark", "alpha"))
@@ -90,7 +90,7 @@ def _on_cluster(
     record: Callable[[int, "Rows"], None],
 ) -> None:
     from .._checks import missing_extra
-    from ..features._files import Rows
+    from ._describing import Rows
 
     try:
         from distributed import Client, as_completed

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from .._checks import Array
+from ..features._invariants import invariants
+from ..features._regions import quiet_region_features
 from ..io._picture import luminance, stacked
 from ..io._read import read
-from ._invariants import invariants
-from ._regions import quiet_region_features
 
 
 @dataclass(frozen=True)
