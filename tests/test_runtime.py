@@ -1,12 +1,15 @@
 """Threads, forks and the compiler's cache."""
 
+import importlib
 import multiprocessing
+import sys
 import threading
 
 import pytest
 from helpers import close, noise, python
 
 import krawtchouk as kr
+from krawtchouk import _store
 from krawtchouk._threads import for_each
 
 
@@ -35,24 +38,98 @@ def test_a_forked_child_can_compute():
         close(pool.apply_async(kr.lowpass, [x]).get(60), expected)
 
 
-def test_kernels_are_cached_on_disk(tmp_path):
-    code = """
-from krawtchouk.filters._lowpass import _mask, lowpass
-lowpass([1, 2])
-print(len(_mask.stats.cache_hits))
-"""
-    assert [python("-c", code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)] == ["0\n", "1\n"]
+SOURCES = {
+    "kernel": """
+from krawtchouk._jit import jit
+from . import deep
+from .near import TABLE, twice
+@jit
+def kernel(pair):
+    return twice(pair.first) + TABLE[1] + deep.OFFSET
+""",
+    "near": """
+import numpy as np
+from krawtchouk._jit import helper
+from .deep import plus
+TABLE = np.array([0, 100])
+@helper
+def twice(x):
+    return 2 * plus(x)
+""",
+    "deep": """
+from collections import namedtuple
+from krawtchouk._jit import inline
+OFFSET, UNUSED = 1000, 7
+Pair = namedtuple("Pair", "first second")
+@inline
+def plus(x):
+    return x + 1
+""",
+}
 
 
-def test_kernels_run_where_no_cache_can_be_written():
-    # Permissions do not stop root, so the probe by which Numba finds a writable folder fails here.
+@pytest.fixture
+def package(tmp_path, monkeypatch):
+    """Return a function that edits a small package, imports it anew and runs its kernel."""
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "toy").mkdir()
+    sources = dict(SOURCES)
+
+    def run(old="", new=""):
+        for name in sources:
+            sources[name] = sources[name].replace(old, new)
+            (tmp_path / "toy" / f"{name}.py").write_text(sources[name])
+        for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
+            del sys.modules[name]
+        importlib.invalidate_caches()
+        module = importlib.import_module("toy.kernel")
+        value = module.kernel(module.deep.Pair(first=1, second=5))
+        return value, "cached" if module.kernel.stats.cache_hits else "compiled"
+
+    return run
+
+
+def test_a_kernel_is_compiled_again_exactly_when_something_in_it_changed(package, tmp_path):
+    assert package() == (1104, "compiled")
+    assert package() == (1104, "cached")
+    assert package("1000, 7", "1000, 8") == (1104, "cached")
+    assert package("x + 1", "x + 2") == (1106, "compiled")
+    assert package("[0, 100]", "[0, 200]") == (1206, "compiled")
+    assert package("1000,", "2000,") == (2206, "compiled")
+    assert package("first second", "second first") == (2206, "compiled")
+    assert len(list(tmp_path.glob("cache/*/*"))) == 1
+
+
+def test_a_damaged_entry_is_compiled_again(package, tmp_path):
+    package()
+    (entry,) = tmp_path.glob("cache/*/*")
+    entry.write_bytes(entry.read_bytes()[:-100])
+    assert [package(), package()] == [(1104, "compiled"), (1104, "cached")]
+
+
+def test_kernels_run_where_no_cache_can_be_written(package, tmp_path):
+    (tmp_path / "cache").write_text("Permissions do not stop root, but a file in the way does.")
+    assert [package(), package()] == [(1104, "compiled")] * 2
+    assert _store.writable() is None
+
+
+def test_a_cache_that_cannot_be_written_is_still_read(package, monkeypatch):
+    def refuse(*args):
+        raise PermissionError
+
+    package()
+    monkeypatch.setattr(_store, "_write", refuse)
+    assert package() == (1104, "cached")
+
+
+def test_another_process_finds_the_kernels_of_the_library():
     code = """
-import tempfile
 import krawtchouk as kr
-def refuse(*args, **kwargs):
-    raise PermissionError
-tempfile.TemporaryFile = refuse
-from krawtchouk.filters._lowpass import _mask
-print(kr.lowpass([0, 4, 0], 1).round().tolist(), _mask.stats.cache_path)
+from krawtchouk import _store
+_store.listeners.append(lambda: print("compiling"))
+kr.denoise(kr.lowpass([[1.0, 2.0] * 8] * 16), 1)
 """
-    assert python("-c", code) == "[1.0, 2.0, 1.0] None\n"
+    kr.denoise(kr.lowpass([[1.0, 2.0] * 8] * 16), 1)
+    assert python("-c", code) == ""
