@@ -20,6 +20,7 @@ Orders: TypeAlias = int | Sequence[int | None] | None
 T = TypeVar("T")
 
 _SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
+_MISSING = "denoise, lowpass and the noise estimates take mask=, True where pixels are valid"
 
 
 def is_lazy(value: object) -> bool:
@@ -66,7 +67,7 @@ def _converted(value: Any, name: str) -> Array:
         value = value.compute()
     parts = value if isinstance(value, list | tuple) else [value]
     if any(isinstance(part, np.ma.MaskedArray) and np.ma.is_masked(part) for part in parts):
-        raise ValueError(f"{name} has masked entries; fill them first, as in {name}.filled(0)")
+        raise ValueError(f"{name} has masked entries. {_MISSING}")
     try:
         return np.asarray(value)
     except ValueError as error:
@@ -83,9 +84,7 @@ def _require_finite(values: Array, name: str) -> None:
         parts = (values.real, values.imag) if values.dtype.kind == "c" else (values,)
         peak = np.abs([extreme(part) for part in parts for extreme in (np.min, np.max)]).max()
     if not np.isfinite(peak):
-        raise ValueError(
-            f"{name} holds NaN or infinity; every value must be finite (see numpy.nan_to_num)"
-        )
+        raise ValueError(f"{name} holds NaN or infinity; every value must be finite. {_MISSING}")
     working = real_dtype(values.dtype)
     if float(peak) > float(np.finfo(working).max) / (4 * math.sqrt(values.size)):
         raise ValueError(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array, Ints
 from .._jit import jit
+from .._masks import masked
 from ..engine._cache import cached
 from . import _bands
 
@@ -67,6 +68,7 @@ def lowpass(
     *,
     axes: Ints | None = None,
     channel_axis: int | None = None,
+    mask: ArrayLike | None = None,
 ) -> Array:
     """Blur with a binomial mask, in time proportional to `width` for each pixel.
 
@@ -84,17 +86,25 @@ def lowpass(
         As in `binomial_mask`. Higher values keep more detail, with a steeper edge.
     axes, channel_axis : optional
         As in `moments`.
+    mask : array_like of bool, optional
+        True where pixels are valid. The others take no part, whatever they hold, and come back
+        unchanged. It broadcasts against `image`, with or without the channel axis.
 
     Returns
     -------
     ndarray or Dask array
+
+    References
+    ----------
+    Knutsson and Westin (1993), "Normalized and differential convolution", for the mask.
 
     Examples
     --------
     >>> kr.lowpass([0, 0, 0, 16, 0, 0, 0], width=2).round(2)
     array([0., 1., 4., 6., 4., 1., 0.])
     """
-    x = check.array(image, "image", lazy=True)
+    picture = masked(image, mask, channel_axis)
+    x = picture.values
     axes = check.axes(x.shape, axes, channel_axis)
     widths = [
         check.integer(w, "width", 0, _WIDEST) for w in check.spread(width, "width", len(axes))
@@ -103,7 +113,11 @@ def lowpass(
     masks = {a: (x.shape[a], w, c) for a, w, c in zip(axes, widths, cutoffs, strict=True)}
     for size, w, _ in masks.values():
         _bands.require_room(w, size, "width")
-    return _bands.filtered(_lowpass, x, dict(zip(axes, widths, strict=True)), masks)
+    reach, function = (
+        dict(zip(axes, widths, strict=True)),
+        _lowpass if mask is None else _normalised,
+    )
+    return picture.restored(_bands.filtered(function, x, reach, masks))
 
 
 def _checked_cutoff(cutoff: int, width: int) -> int:
@@ -114,6 +128,20 @@ def _lowpass(x: Array, origin: Sequence[int], masks: dict[int, tuple[int, int, i
     for axis, mask in masks.items():
         x = _bands.along(x, axis, _band(*mask, origin[axis], x.shape[axis]))
     return x
+
+
+def _normalised(x: Array, origin: Sequence[int], masks: dict[int, tuple[int, int, int]]) -> Array:
+    """Filter as if each NaN held the weighted mean of the valid pixels about the output pixel."""
+    valid = ~np.isnan(x)
+    values, weights = np.where(valid, x, 0), valid.astype(check.real_dtype(x.dtype))
+    # Only a cutoff of 1 has no negative taps, so that the weights cannot cancel.
+    positive = {axis: (size, width, 1) for axis, (size, width, _) in masks.items()}
+    mean = _lowpass(values, origin, positive)
+    np.divide(mean, _lowpass(weights, origin, positive), out=mean, where=valid)
+    if positive != masks:
+        mean *= 1 - _lowpass(weights, origin, masks)
+        mean += _lowpass(values, origin, masks)
+    return mean
 
 
 def central_taps(width: int, cutoff: int) -> Array:
