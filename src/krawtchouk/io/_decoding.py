@@ -12,6 +12,9 @@ import numpy as np
 from .._checks import Array
 from ._picture import to_counts
 
+# Decoders set this key of the metadata if nothing in the file says that its last channel is alpha.
+GUESSED_ALPHA = "guessed_alpha"
+
 
 class Refusal(ValueError):
     """A cause that is worded for the user already."""
@@ -24,6 +27,7 @@ class Request:
     orient: bool
     indices: bool
     max_pixels: int
+    counts: bool = False  # Look beneath a colour table that only tints, as ImageJ's does.
 
     def admit(self, *shape: int, channels: int = 1) -> None:
         """Refuse a declared size before anything is allocated for it."""

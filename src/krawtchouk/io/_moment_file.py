@@ -34,6 +34,7 @@ class MomentFile:
     data_range: int | None
     alpha: Array | None
     icc_profile: bytes | None
+    metadata: bytes = b""  # From `_metadata.pack`.
 
 
 def save(path: Path, content: MomentFile) -> None:
@@ -51,6 +52,8 @@ def save(path: Path, content: MomentFile) -> None:
     }
     if content.alpha is not None:
         fields["alpha"] = content.alpha
+    if content.metadata:
+        fields["metadata"] = np.frombuffer(content.metadata, np.uint8)
     with replacing(path) as stream:
         np.savez(stream, **fields)  # type: ignore[arg-type]
 
@@ -105,4 +108,5 @@ def _content(archive: zipfile.ZipFile) -> MomentFile:
         int(_field(archive, "data_range")) or None,
         alpha,
         _field(archive, "icc_profile").tobytes() or None,
+        _field(archive, "metadata").tobytes() if "metadata.npy" in archive.namelist() else b"",
     )

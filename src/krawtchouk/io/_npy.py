@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from .._checks import Array, DType
-from ._decoding import Refusal, Request
+from ._decoding import GUESSED_ALPHA, Refusal, Request
 from ._picture import Picture, full_range
 
 
@@ -40,4 +40,5 @@ def decode(stream: BinaryIO, request: Request) -> Picture:
         0 if len(shape) - channels == 3 else None,
         channels and shape[-1] in (2, 4),
         full_range(dtype),
+        metadata={GUESSED_ALPHA: True},
     )

@@ -1,6 +1,9 @@
 """Pixels together with what their axes and values mean."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +30,18 @@ class Picture:
         Number of steps from black to white, such as 1023 for 10 bits. None for floats.
     icc_profile : bytes or None
         The embedded colour profile.
+    stack_axes : mapping or None
+        The axes that the frames run through, slowest first, with their lengths: ``{"Z": 3,
+        "C": 2}`` for three slices of two channels. T is time. None if the file does not say.
+    pixel_size : mapping or None
+        The step along ``"X"``, ``"Y"`` and, if it is known, ``"Z"``. 300 dpi is 1/300 inch.
+    unit : str or None
+        That of `pixel_size`, as the file names it. None if only the pixels' shape is known.
+    mask : ndarray of bool or None
+        Of the shape of `pixels`, and True where they are valid. None if none is missing.
+    metadata : mapping
+        Whatever else is carried to an output, such as ``"exif"``, ``"channel_names"`` or
+        ``"nodata"``.
 
     Examples
     --------
@@ -40,11 +55,29 @@ class Picture:
     has_alpha: bool = False
     data_range: int | None = None
     icc_profile: bytes | None = None
+    stack_axes: Mapping[str, int] | None = field(default=None, kw_only=True)
+    pixel_size: Mapping[str, float] | None = field(default=None, kw_only=True)
+    unit: str | None = field(default=None, kw_only=True)
+    mask: Array | None = field(default=None, kw_only=True)
+    metadata: Mapping[str, Any] = field(default_factory=dict, kw_only=True, repr=False)
+
+    @property
+    def axes(self) -> str:
+        """A letter for each axis once the frames are unfolded into `stack_axes`, as in "ZCYX".
+
+        I stands for frames of unknown meaning, and S for the samples on `channel_axis`.
+        """
+        frames = "".join(self.stack_axes or "I" * (self.frame_axis is not None))
+        return frames + "YX" + "S" * (self.channel_axis is not None)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"metadata": {}} | state)  # Pickles of release 0.1 have none.
 
 
-def stacked(picture: Picture) -> Array:
-    """View the pixels as (frames, rows, columns, channels)."""
-    pixels = picture.pixels if picture.frame_axis is not None else picture.pixels[None]
+def stacked(picture: Picture, values: Array | None = None) -> Array:
+    """View the pixels, or `values` of their shape, as (frames, rows, columns, channels)."""
+    pixels = picture.pixels if values is None else values
+    pixels = pixels if picture.frame_axis is not None else pixels[None]
     return pixels if picture.channel_axis is not None else pixels[..., None]
 
 
@@ -69,6 +102,37 @@ def from_stack(
         data_range or full_range(stack.dtype),
         icc_profile or None,
     )
+
+
+def with_stack(picture: Picture, source: Picture, mask: Array | None = None) -> Picture:
+    """Give a picture the metadata of `source`, and a mask of (frames, rows, columns, channels)."""
+    if mask is not None:
+        mask = np.broadcast_to(mask, stacked(picture).shape)
+        mask = unstacked(mask, picture.frame_axis is not None, picture.channel_axis is not None)
+    return replace(
+        picture,
+        stack_axes=source.stack_axes,
+        pixel_size=source.pixel_size,
+        unit=source.unit,
+        mask=mask,
+        metadata=source.metadata,
+    )
+
+
+def consistent(picture: Picture) -> Picture:
+    """Drop stack axes and a mask that do not fit the pixels, as after these were cropped."""
+    shape, axes, mask = np.shape(picture.pixels), picture.stack_axes, picture.mask
+    frames = 1 if picture.frame_axis is None else shape[picture.frame_axis]
+    if axes and math.prod(axes.values()) != frames:
+        axes = None
+    if mask is not None:
+        if picture.channel_axis is not None and np.ndim(mask) == len(shape) - 1:
+            mask = np.expand_dims(mask, picture.channel_axis)
+        try:
+            mask = np.broadcast_to(np.asarray(mask, bool), shape)
+        except ValueError:
+            mask = None
+    return replace(picture, stack_axes=axes, mask=mask)
 
 
 def full_range(dtype: DType) -> int | None:
@@ -108,8 +172,15 @@ def luminance(picture: Picture) -> Picture:
     if colours not in (1, 3):
         raise ValueError(f"it has {colours} channels, and only gray and RGB have a luminance")
     gray = pixels[..., 0]
+    mask = None if picture.mask is None else np.asarray(picture.mask[..., :colours].all(axis=-1))
     if colours == 3:
         weighted = np.einsum("...c,c", pixels[..., :3], _LUMINANCE)
         gray = to_counts(weighted, pixels.dtype)
+        if picture.mask is not None and mask is not None:
+            # A pixel that lacks one colour takes that colour's mark.
+            first = picture.mask[..., :3].argmin(axis=-1, keepdims=True)
+            gray = np.where(mask, gray, np.take_along_axis(pixels, first, -1)[..., 0])
     profile = picture.icc_profile if colours == 1 else None
-    return Picture(gray, None, picture.frame_axis, False, picture.data_range, profile)
+    return replace(
+        picture, pixels=gray, channel_axis=None, has_alpha=False, icc_profile=profile, mask=mask
+    )

@@ -15,7 +15,8 @@ from PIL import Image
 from .. import _checks as check
 from .._checks import Array
 from . import _netpbm, _npy, _photo, _pillow, _png
-from ._decoding import Refusal, Request, quiet
+from ._decoding import GUESSED_ALPHA, Refusal, Request, quiet
+from ._missing import masked
 from ._picture import Picture, luminance
 
 Source: TypeAlias = str | os.PathLike[str] | bytes | bytearray | memoryview | BinaryIO | Image.Image
@@ -77,8 +78,16 @@ def read(
     >>> picture.pixels, picture.data_range, picture.channel_axis
     (array([[  0, 512]], dtype=uint16), 1023, None)
     """
-    limit = check.max_pixels(max_pixels)
-    request = Request(bool(orient), bool(indices), limit)
+    request = Request(bool(orient), bool(indices), check.max_pixels(max_pixels))
+    return _read(source, request, gray)[0]
+
+
+def read_counts(path: Path) -> tuple[Picture, bool]:
+    """Read a picture to compute on. Also return whether its alpha is only a guess."""
+    return _read(path, Request(True, False, check.max_pixels(None), counts=True), False)
+
+
+def _read(source: Source, request: Request, gray: bool) -> tuple[Picture, bool]:
     with _opened(source) as (content, name), quiet():
         kind = "picture"
         try:
@@ -96,13 +105,16 @@ def read(
                 f"cannot read {name}: the {kind} data is truncated, damaged or of an "
                 f"unsupported kind ({error})"
             ) from error
+    metadata = dict(picture.metadata)
+    guessed = metadata.pop(GUESSED_ALPHA, False) and picture.has_alpha
+    picture = masked(dataclasses.replace(picture, metadata=metadata))
     if gray:
         try:
             picture = luminance(picture)
         except ValueError as error:
             raise ValueError(f"cannot read {name} as gray: {error}") from None
-    native = picture.pixels.dtype.newbyteorder("=")
-    return dataclasses.replace(picture, pixels=np.require(picture.pixels, native, ["C", "W"]))
+    pixels = np.require(picture.pixels, picture.pixels.dtype.newbyteorder("="), ["C", "W"])
+    return dataclasses.replace(picture, pixels=pixels), guessed
 
 
 def imread(

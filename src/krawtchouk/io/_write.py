@@ -95,6 +95,16 @@ def write(
     >>> kr.imread("ten.pgm")
     array([[   7, 1023]], dtype=uint16)
     """
+    write_and_tell(path, picture, dtype, quality)
+
+
+def write_and_tell(
+    path: str | os.PathLike[str],
+    picture: Picture,
+    dtype: DTypeLike | None = None,
+    quality: int | None = None,
+) -> list[str]:
+    """Write a picture, and return the names of what its format could not hold."""
     form, ready = fitted(path, picture, dtype)
     if quality is not None:
         quality = check.integer(quality, "quality", 1, 100)
@@ -102,6 +112,7 @@ def write(
             raise ValueError(f"quality is for JPEG, WebP and AVIF; {form.name} is lossless")
     with replacing(path) as stream:
         form.encode(stream, ready, quality)
+    return []
 
 
 def fitted(
