@@ -1,6 +1,6 @@
 """The ``convolve`` and ``lowpass`` commands."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -8,17 +8,19 @@ import krawtchouk as kr
 
 from . import _options
 from ._console import complain
-from ._options import CUTOFF, WIDTH, Float, Force, Gray, Image, Output
-from ._paths import require_free
+from ._options import CUTOFF, WIDTH, Files, Filtering, grouped
+from ._paths import Job
+from ._runner import convert
 
 if TYPE_CHECKING:
     from .._checks import Array
-    from ._frames import Frames
+    from ._frames import Channel
 
 
+@grouped
 def convolve(
-    image: Image,
-    output: Output,
+    files: Files,
+    how: Filtering,
     kernel: Annotated[
         str,
         Option(
@@ -28,17 +30,13 @@ def convolve(
         ),
     ] = "smooth",
     width: Annotated[int, WIDTH] = 2,
-    gray: Gray = False,
-    floats: Float = False,
-    force: Force = False,
 ) -> None:
     """Convolve with a named kernel, or with taps."""
     import numpy as np
 
     from ..filters._convolve import NAMED_KERNELS, named_kernel
-    from ._frames import filter_file
+    from ._frames import load_to_filter
 
-    require_free(output, force, [image])
     name = kernel.strip().lower()
     if name in NAMED_KERNELS:
         taps = named_kernel(name, width)
@@ -50,30 +48,62 @@ def convolve(
             raise ValueError(f"the rows of --kernel must be of one length, got {kernel!r}")
         taps = np.array(rows if len(rows) > 1 else rows[0])
 
-    def apply(frames: "Frames") -> "Array":
-        result = kr.convolve(frames.colours, taps, axes=(1, 2))
-        if frames.dtype.kind == "u" and not floats and abs(taps.sum()) < 1e-9 * abs(taps).sum():
+    signed = abs(taps.sum()) < 1e-9 * abs(taps).sum()
+    if how.volume and taps.ndim == 2 and name not in NAMED_KERNELS:
+        raise ValueError("--volume needs a named kernel, or one row of taps for every axis")
+
+    def apply(part: "Channel") -> "Array":
+        if name not in NAMED_KERNELS:
+            return _convolved(part, taps)
+        own, blurred = NAMED_KERNELS[name]
+        blur = _convolved(part, kr.binomial_kernel(width))
+        return blurred * blur + blur.dtype.type(own) * part.colours if own else blur
+
+    def work(job: Job) -> None:
+        frames = load_to_filter(job, how)
+        result = frames.map(apply, how.volume)
+        if frames.dtype.kind == "u" and not how.floats and signed:
             middle = (frames.data_range or 0) // 2 + 1
             complain(f"the result has signs, so {middle} stands for 0; --float keeps them", "note")
             result += middle
-        return result
+        frames.save(job.target, result, how.floats)
 
-    filter_file(image, output, gray, floats, apply)
+    convert("Convolving", files, work, floats=how.floats)
 
 
+def _convolved(part: "Channel", taps: "Array") -> "Array":
+    """Convolve valid pixels alone, with the gain that the kernel has on a constant."""
+    import numpy as np
+
+    if part.mask is None:
+        return kr.convolve(part.colours, taps, axes=part.axes)
+    total = kr.convolve(part.colours * part.mask, taps, axes=part.axes)
+    weight = kr.convolve(part.mask, taps, axes=part.axes).astype(total.dtype)
+    gain = float(taps.sum()) ** (len(part.axes) // taps.ndim)
+    # Signed weights may cancel, so there a missing neighbour takes the pixel's own value.
+    result: Array = total + (gain - weight) * part.colours
+    if (taps >= 0).all():
+        np.divide(gain * total, weight, out=result, where=weight > 0)
+    return result
+
+
+@grouped
 def lowpass(
-    image: Image,
-    output: Output,
+    files: Files,
+    how: Filtering,
     width: Annotated[int, WIDTH] = 2,
     cutoff: Annotated[int, CUTOFF] = 1,
-    gray: Gray = False,
-    floats: Float = False,
-    force: Force = False,
 ) -> None:
     """Blur a picture with a binomial mask."""
-    from ._frames import filter_file
+    from ._frames import load_to_filter
 
-    require_free(output, force, [image])
-    filter_file(
-        image, output, gray, floats, lambda f: kr.lowpass(f.colours, width, cutoff, axes=(1, 2))
-    )
+    def blur(part: "Channel") -> "Array":
+        masked: dict[str, Any] = {} if part.mask is None else {"mask": part.mask}
+        return kr.lowpass(part.colours, width, cutoff, axes=part.axes, **masked)
+
+    def work(job: Job) -> None:
+        frames = load_to_filter(job, how)
+        frames.save(job.target, frames.map(blur, how.volume), how.floats)
+
+    kr.lowpass([0.0], width, cutoff)  # A bad option is one error, not one for each file.
+    convert("Blurring", files, work, floats=how.floats)

@@ -1,26 +1,54 @@
 """A picture file as the commands see it: colour frames to work on, and the rest to carry along."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from .._checks import Array, DType
-from ..io._picture import Picture, from_stack, luminance, stacked, to_counts
-from ..io._read import read
-from ..io._write import fitted, write
+from ..io import _missing
+from ..io._metadata import pack, stripped
+from ..io._picture import Picture, from_stack, luminance, stacked, to_counts, with_stack
+from ..io._read import read_counts
+from ..io._write import fitted, write_and_tell
+from ._console import complain
+from ._options import Filtering
+from ._paths import Job
+from ._runner import reserve
+
+
+@dataclass(frozen=True)
+class Channel:
+    """What a filter gets at one time: a whole picture, or one channel of a hyperstack.
+
+    `colours` is (frames, [depth,] rows, columns, samples), `axes` are those to filter along, and
+    `mask` is None or of the same shape.
+    """
+
+    colours: Array
+    mask: Array | None
+    axes: tuple[int, ...]
+    number: int
 
 
 @dataclass(frozen=True)
 class Frames:
-    """`colours` is (frames, rows, columns, channels); `alpha` has no channel axis."""
+    """`colours` is (frames, rows, columns, channels); `alpha` has no channel axis.
+
+    `mask` is None, or of the shape of `colours` and False where they are missing. There they hold
+    a harmless filler, and `gaps` what the file had. `source` has the metadata.
+    """
 
     colours: Array
     alpha: Array | None
     dtype: DType
     data_range: int | None
     icc_profile: bytes | None
+    source: Picture = field(default_factory=lambda: Picture(np.empty((0, 0))))
+    mask: Array | None = None
+    gaps: Array | None = None
+    strip: bool = False
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -36,23 +64,96 @@ class Frames:
         low, high = self.limits
         return high - low
 
+    @property
+    def stack_axes(self) -> dict[str, int]:
+        """The axes that the frames run through. Pages without a description count as Z."""
+        count = len(self.colours)
+        return dict(self.source.stack_axes or ({"Z": count} if count > 1 else {}))
+
+    def channels(self, volume: bool = False) -> list[Channel]:
+        """Split a hyperstack by channel. With `volume`, Z is an axis to filter along."""
+        axes = (1, 2, 3) if volume else (1, 2)
+        return [
+            Channel(self.colours[at], None if self.mask is None else self.mask[at], axes, number)
+            for number, at in enumerate(self._places(volume))
+        ]
+
+    def map(self, apply: Callable[[Channel], Array], volume: bool = False) -> Array:
+        """Filter each of the `channels`, and return the results in the layout of `colours`."""
+        axes, result = (1, 2, 3) if volume else (1, 2), None
+        for number, at in enumerate(self._places(volume)):
+            mask = None if self.mask is None or self.mask[at].all() else self.mask[at]
+            empty = mask is not None and not mask.any()
+            part = self.colours[at]
+            part = part * 1.0 if empty else apply(Channel(part, mask, axes, number))
+            if isinstance(at, slice):
+                return part
+            if result is None:
+                result = np.empty(self.colours.shape, part.dtype)
+            result[at] = part
+        assert result is not None
+        return result
+
+    def _places(self, volume: bool) -> list[Array | slice]:
+        """Return the numbers of each channel's frames, as (frames,) or (volumes, depth)."""
+        sizes = self.stack_axes
+        if volume and sizes.get("Z", 1) == 1:
+            found = f"its frames run along {', '.join(sizes)}" if sizes else "it has one frame"
+            raise ValueError(f"--volume needs a stack along Z, and {found}")
+        if not volume and "C" not in sizes:
+            return [slice(None)]
+        sizes.setdefault("C", 1)
+        numbers = np.arange(len(self.colours)).reshape(list(sizes.values()))
+        moved = [list(sizes).index(name) for name in "CZ"[: 1 + volume]]
+        numbers = np.moveaxis(numbers, moved, [0, -1][: len(moved)])
+        return list(numbers.reshape(sizes["C"], -1, *[sizes.get("Z", 1)] * volume))
+
+    def without_gaps(self, path: Path, what: str) -> "Frames":
+        """Fill gaps from their neighbours for work that takes no mask, and say so."""
+        if self.mask is None:
+            return self
+        share = 1 - np.count_nonzero(self.mask) / self.mask.size
+        complain(
+            f"{path}: {what} cannot honour a mask, so the missing pixels ({100 * share:.3g}%) "
+            "count with the values of their nearest neighbours",
+            "note",
+        )
+        return replace(self, colours=_missing.filled(self.colours, self.mask))
+
     def as_stored(self, colours: Array) -> Array:
         """Round and clip new colours as they would be written."""
+        if self.mask is not None:
+            colours = np.where(self.mask, colours, self.colours)
         return to_counts(colours, self.dtype, self.data_range)
 
-    def picture(self, colours: Array, floats: bool = False) -> Picture:
-        """Return new colours with this alpha and profile, in this type or as floats."""
+    def picture(self, colours: Array, floats: bool = False, *, gaps: bool = True) -> Picture:
+        """Return new colours with all that is carried along, in this type or as floats.
+
+        Unless `gaps` is False, the missing pixels hold what they held in the file.
+        """
         stack = colours.astype(np.result_type(colours, 1.0)) if floats else self.as_stored(colours)
+        top, mask = None if floats else self.data_range, self.mask
+        if gaps:
+            stack = _missing.off_the_mark(stack, self.source.metadata.get("nodata"), top)
+            if mask is not None and self.gaps is not None:
+                stack[~mask] = self.gaps
         if self.alpha is not None:
             # Opacity in floats runs to 1.
             alpha = self.alpha / (self.data_range or 1) if floats else self.alpha
             stack = np.concatenate([stack, alpha[..., None].astype(stack.dtype)], axis=-1)
-        top = None if floats else self.data_range
-        return from_stack(stack, self.alpha is not None, top, self.icc_profile)
+            if mask is not None:
+                mask = np.concatenate([mask, mask.any(axis=-1, keepdims=True)], axis=-1)
+        plain = from_stack(stack, self.alpha is not None, top, self.icc_profile)
+        picture = with_stack(plain, self.source, mask)
+        return stripped(picture) if self.strip else picture
+
+    def packed(self) -> bytes:
+        """Return the metadata and the mask as bytes, for `io._metadata.unpack`."""
+        return pack(self.picture(self.colours, gaps=False))
 
     def save(self, path: Path, colours: Array, floats: bool = False) -> None:
         """Write new colours."""
-        write(path, self.picture(colours, floats))
+        save(path, self.picture(colours, floats))
 
     def require_fit(self, path: Path, floats: bool) -> None:
         """Refuse a format that cannot hold the result; a corner is enough to tell."""
@@ -60,38 +161,61 @@ class Frames:
         colours = self.colours[corner]
         alpha = None if self.alpha is None else self.alpha[corner]
         sample = Frames(colours, alpha, self.dtype, self.data_range, None).picture(colours, floats)
-        if sample.pixels.dtype not in (bool, np.uint8, np.uint16) and path.suffix.lower() not in (
-            ".tif",
-            ".tiff",
-            ".npy",
-        ):
+        counts = sample.pixels.dtype in (bool, np.uint8, np.uint16)
+        if not counts and path.suffix.lower() not in (".tif", ".tiff", ".npy", ".pfm"):
             raise ValueError(
                 f"cannot write {path}: a picture of {sample.pixels.dtype} needs .tif or .npy"
             )
         fitted(path, sample)
 
 
-def load(path: Path, gray: bool = False, *, shades: bool = False) -> Frames:
+def load(
+    path: Path,
+    gray: bool = False,
+    *,
+    shades: bool = False,
+    strip: bool = False,
+    no_alpha: bool = False,
+) -> Frames:
     """Read a file. With `shades`, a bitmap becomes 8-bit, so that it can take grays."""
-    picture = read(path)
-    stack = stacked(picture)
-    if stack.dtype.kind == "c" or (stack.dtype.kind == "f" and not np.isfinite(stack).all()):
-        raise ValueError(
-            f"{path} holds NaN, infinity or complex values; all must be real and finite"
+    picture, guessed = read_counts(path)
+    reserve(picture.pixels.size)
+    if no_alpha and not picture.metadata.get("mask_page"):
+        picture = _missing.masked(replace(picture, has_alpha=False))
+    elif guessed:
+        complain(
+            f"{path}: the last of its {picture.pixels.shape[-1]} channels is taken for alpha, and "
+            "left as it is; --no-alpha makes it a channel like the others",
+            "note",
         )
-    alpha = stack[..., -1] if picture.has_alpha else None
+    alpha = stacked(picture)[..., -1] if picture.has_alpha else None
     if gray:
         picture = luminance(picture)
-    colours = stacked(picture)[..., : -1 if picture.has_alpha else None]
-    if shades and colours.dtype == bool and alpha is None:
-        return Frames(colours * np.uint8(255), None, np.dtype(np.uint8), 255, picture.icc_profile)
-    return Frames(colours, alpha, colours.dtype, picture.data_range, picture.icc_profile)
+    own = np.s_[..., : -1 if picture.has_alpha else None]
+    colours, top, mask, gaps = stacked(picture)[own], picture.data_range, None, None
+    if shades and colours.dtype == bool:
+        colours, top = colours * np.uint8(255), 255
+        alpha = None if alpha is None else alpha * np.uint8(255)
+    if picture.mask is not None:
+        mask = stacked(picture, picture.mask)[own]
+        gaps, first = colours[~mask], np.unravel_index(mask.argmax(), mask.shape)
+        colours = np.where(mask, colours, colours[first] if mask[first] else colours.dtype.type(0))
+    if colours.dtype.kind == "c" or (colours.dtype.kind == "f" and not np.isfinite(colours).all()):
+        raise ValueError(f"{path} holds infinity or complex values; all must be real and finite")
+    return Frames(
+        colours, alpha, colours.dtype, top, picture.icc_profile, picture, mask, gaps, strip
+    )
 
 
-def filter_file(
-    image: Path, output: Path, gray: bool, floats: bool, apply: Callable[[Frames], Array]
-) -> None:
-    """Read, filter and write."""
-    frames = load(image, gray, shades=True)
-    frames.require_fit(output, floats)
-    frames.save(output, apply(frames), floats)
+def save(path: Path, picture: Picture, *, strip: bool = False) -> None:
+    """Write a picture, and say in one line what its format cannot hold."""
+    reserve(0)
+    if lost := write_and_tell(path, stripped(picture) if strip else picture):
+        complain(f"{path} cannot hold the {', '.join(lost)}; .tif can", "note")
+
+
+def load_to_filter(job: Job, how: Filtering) -> Frames:
+    """Read the input of a filter, and refuse an output that could not hold the result."""
+    frames = load(job.source, how.gray, shades=True, strip=how.strip, no_alpha=how.no_alpha)
+    frames.require_fit(job.target, how.floats)
+    return frames

@@ -1,58 +1,74 @@
 """The ``moments`` and ``reconstruct`` commands."""
 
-from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 import krawtchouk as kr
 
 from . import _options
-from ._options import Float, Focus, Force, Gray, Image, Output
-from ._paths import require_free
+from ._options import Files, Float, Focus, Gray, NoAlpha, Strip, grouped
+from ._paths import Job
+from ._runner import convert, reserve
 
 Order = Annotated[str | None, Option(metavar="N|ROW,COLUMN", help="Highest order. Default: all.")]
 
 
+@grouped
 def moments(
-    image: Image,
-    output: Output,
+    files: Files,
     order: Order = None,
     focus: Focus = "0.5",
     gray: Gray = False,
-    force: Force = False,
+    no_alpha: NoAlpha = False,
+    strip: Strip = False,
 ) -> None:
     """Save the moments of a picture in a .npz file."""
+    from .. import _checks as check
     from ..io._moment_file import MomentFile, save
     from ._frames import load
 
-    require_free(output, force, [image], [".npz"])
-    foci, frames = _options.per_axis(focus, "--focus"), load(image, gray)
-    Q = kr.moments(frames.colours, _orders(order), focus=foci, axes=(1, 2))
-    carried = frames.dtype, frames.data_range, frames.alpha, frames.icc_profile
-    save(output, MomentFile(Q, frames.colours.shape[1:3], tuple(foci), *carried))
+    foci = tuple(check.focus(f, "--focus") for f in _options.per_axis(focus, "--focus"))
+    orders = _orders(order)
+
+    def work(job: Job) -> None:
+        frames = load(job.source, gray, strip=strip, no_alpha=no_alpha)
+        frames = frames.without_gaps(job.source, "a transform")
+        Q = kr.moments(frames.colours, orders, focus=foci, axes=(1, 2))
+        carried = frames.dtype, frames.data_range, frames.alpha, frames.icc_profile
+        save(job.target, MomentFile(Q, frames.colours.shape[1:3], foci, *carried, frames.packed()))
+
+    convert("Transforming", files, work, writes=".npz")
 
 
+@grouped
 def reconstruct(
-    file: Annotated[Path, Argument(metavar="FILE", help="A .npz file from `krawtchouk moments`.")],
-    output: Output,
-    order: Order = None,
-    floats: Float = False,
-    force: Force = False,
+    files: Files, order: Order = None, floats: Float = False, strip: Strip = False
 ) -> None:
-    """Rebuild a picture from saved moments."""
+    """Rebuild a picture from a .npz file of moments."""
     from .. import _checks as check
+    from ..io._metadata import unpack
     from ..io._moment_file import load
-    from ._frames import Frames
+    from ._frames import Frames, save
 
-    require_free(output, force, [file])
-    saved = load(file)
-    n, m = check.orders(_orders(order), saved.moments.shape[1:3])
-    Q = saved.moments[:, : n + 1, : m + 1]
-    colours = kr.reconstruct(Q, saved.shape, focus=saved.focus, axes=(1, 2))
-    frames = Frames(colours, saved.alpha, saved.dtype, saved.data_range, saved.icc_profile)
-    frames.require_fit(output, floats)
-    frames.save(output, colours, floats)
+    orders = _orders(order)
+
+    def work(job: Job) -> None:
+        saved = load(job.source)
+        count, _, _, channels = saved.moments.shape
+        reserve(count * channels * saved.shape[0] * saved.shape[1])
+        n, m = check.orders(orders, saved.moments.shape[1:3])
+        Q = saved.moments[:, : n + 1, : m + 1]
+        colours = kr.reconstruct(Q, saved.shape, focus=saved.focus, axes=(1, 2))
+        frames = Frames(colours, saved.alpha, saved.dtype, saved.data_range, saved.icc_profile)
+        frames.require_fit(job.target, floats)
+        try:
+            picture = unpack(saved.metadata, frames.picture(colours, floats))
+        except ValueError as error:
+            raise ValueError(f"cannot read {job.source}: {error}") from None
+        save(job.target, picture, strip=strip)
+
+    convert("Rebuilding", files, work, reads=[".npz"], floats=floats)
 
 
 def _orders(text: str | None) -> list[int] | None:

@@ -1,9 +1,13 @@
 """The options that several commands share, and the parsing of lists of numbers."""
 
+import dataclasses
+import functools
+import inspect
 import re
 import unicodedata
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -25,10 +29,80 @@ Focus = Annotated[
         metavar="F|ROW,COLUMN", help="Where low orders look: 0 is the top or left, 1 the far end."
     ),
 ]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Spread the files over this Dask cluster.")
+]
+Strip = Annotated[
+    bool, Option("--strip", help="Leave out metadata, such as EXIF, which may hold a location.")
+]
+NoAlpha = Annotated[
+    bool, Option("--no-alpha", help="The last channel is not alpha: treat it like the others.")
+]
+Volume = Annotated[bool, Option("--volume", help="Work along the Z axis of a stack too.")]
 WIDTH = Option(
     help="Reach of the binomial mask in pixels; the blur has a variance of about half of it."
 )
 CUTOFF = Option(help="Binomial basis functions kept, up to width + 1; more keep more detail.")
+
+
+@dataclasses.dataclass(frozen=True)
+class Files:
+    """The inputs and outputs of a command that turns one file into another."""
+
+    paths: Annotated[list[Path], Argument(metavar="PATH...", help="Files, or folders of them.")]
+    output: Annotated[
+        str,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE|DIR",
+            help="The file to write, whose suffix sets the format; or the folder to write into.",
+        ),
+    ]
+    format: Annotated[
+        str | None,
+        Option(metavar="SUFFIX", help="The format of outputs in a folder, such as png or tif."),
+    ] = None
+    force: Force = False
+    skip_existing: Annotated[
+        bool, Option("--skip-existing", help="Resume: pass over inputs whose output exists.")
+    ] = False
+    scheduler: Scheduler = None
+
+
+@dataclasses.dataclass(frozen=True)
+class Filtering:
+    """How a filter reads and writes a picture."""
+
+    gray: Gray = False
+    no_alpha: NoAlpha = False
+    volume: Volume = False
+    floats: Float = False
+    strip: Strip = False
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a dataclass of options, such as `Files`, where Typer sees its fields."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        name: p.annotation for name, p in own.items() if dataclasses.is_dataclass(p.annotation)
+    }
+    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    flat = [p for name, p in own.items() if name not in groups]
+    shared = [p for fields in members.values() for p in fields.values()]
+    required = [p for p in shared if p.default is p.empty]
+    ordered = [*required, *flat, *(p for p in shared if p not in required)]
+
+    @functools.wraps(command)
+    def call(**values: Any) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field: values.pop(field) for field in members[name]})
+        command(**values)
+
+    keywords = [p.replace(kind=p.KEYWORD_ONLY) for p in ordered]
+    call.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
+    call.__annotations__ = {p.name: p.annotation for p in ordered}
+    return call
 
 
 def numbers(text: str, option: str) -> list[float]:

@@ -1,15 +1,41 @@
 """Which files are read, and which may be written."""
 
 import os
-import re
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ._console import complain
 
-_PICTURE = re.compile(
-    r"\.(a?png|avif|bmp|btf|gif|hei[cf]|j2[ck]|jfif|jp[2eg]|jpeg|npy|p[bgnp]m|tga|tiff?|webp)", re.I
+PICTURES = frozenset(
+    f".{suffix}"
+    for suffixes in (
+        "apng avif bmp gif heic heif j2c j2k jfif jp2 jpe jpeg jpg npy png tga webp",
+        "pbm pfm pgm pnm ppm",
+        "btf lsm stk svs tif tiff",
+    )
+    for suffix in suffixes.split()
 )
+
+
+@dataclass(frozen=True)
+class Job:
+    """One input: its path, its path below the folder that was named, and its output, if any."""
+
+    source: Path
+    relative: Path
+    target: Path = Path()
+    partner: Path | None = None
+
+    def absolute(self) -> "Job":
+        """Return the job for a process with another working folder."""
+        partner = self.partner and self.partner.absolute()
+        return Job(self.source.absolute(), self.relative, self.target.absolute(), partner)
+
+    def paired(self, partners: Path | None) -> "Job":
+        """Add a second input: this file, or the one of the same name in this folder."""
+        inside = partners is not None and partners.is_dir()
+        return replace(self, partner=partners / self.relative if partners and inside else partners)
 
 
 def require_free(
@@ -40,26 +66,38 @@ def require_free_in(folder: Path, names: Sequence[str], force: bool) -> list[Pat
 
 def find_pictures(paths: Sequence[Path]) -> list[Path]:
     """Return the files named, and in sorted order the pictures anywhere under the folders."""
-    found: list[Path] = []
-    skipped = 0
+    return [job.source for job in find_jobs(paths)]
 
-    def unlisted(error: OSError) -> None:
-        found.append(Path(error.filename))  # To be reported like a bad file.
 
+def find_jobs(
+    paths: Sequence[Path], suffixes: Collection[str] = PICTURES, outside: Path | None = None
+) -> list[Job]:
+    """Return the files named, and those under the folders, but not under `outside`."""
+    found: dict[Path, Job] = {}
+    skipped, avoided = 0, outside and outside.resolve()
     for path in paths:
         if not path.is_dir():
-            found.append(path)
+            found.setdefault(path, Job(path, Path(path.name or "_")))
             continue
         inside: list[Path] = []
-        for root, folders, names in os.walk(path, onerror=unlisted):
-            folders[:] = [name for name in folders if not name.startswith(".")]
+        unlisted: list[OSError] = []  # To be reported like bad files.
+        for root, folders, names in os.walk(path, onerror=unlisted.append):
+            folders[:] = [
+                name
+                for name in folders
+                if not name.startswith(".") and Path(root, name).resolve() != avoided
+            ]
             files = [Path(root, name) for name in names if not name.startswith(".")]
-            pictures = [file for file in files if _PICTURE.fullmatch(file.suffix)]
-            inside += pictures
-            skipped += len(files) - len(pictures)
-        found += sorted(inside)
+            wanted = [file for file in files if file.suffix.lower() in suffixes]
+            inside += wanted
+            skipped += len(files) - len(wanted)
+        for file in [Path(error.filename) for error in unlisted] + sorted(inside):
+            relative = Path(file.name or "_") if file == path else file.relative_to(path)
+            found.setdefault(file, Job(file, relative))
+    kind = "a picture" if suffixes is PICTURES else " or ".join(suffixes)
     if not found:
-        raise FileNotFoundError(f"no pictures in {', '.join(map(str, paths))}")
+        wanting = "pictures" if suffixes is PICTURES else f"{kind} files"
+        raise FileNotFoundError(f"no {wanting} in {', '.join(map(str, paths))}")
     if skipped:
-        complain(f"files without the suffix of a picture were passed over: {skipped}", "note")
-    return list(dict.fromkeys(found))
+        complain(f"files without the suffix of {kind} were passed over: {skipped}", "note")
+    return list(found.values())

@@ -1,0 +1,232 @@
+"""One runner for many files: on threads or on a Dask cluster, past failures, with progress."""
+
+import contextlib
+import logging
+import threading
+from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import typer
+
+from .._settings import settings
+from . import _console
+from ._options import Files
+from ._paths import PICTURES, Job
+from ._targets import folder_jobs, folders_for, single_job
+
+T = TypeVar("T")
+
+_MOST_THREADS = 16
+_SAMPLES_AT_ONCE = 2**25  # Pictures are worked on side by side while they hold no more than this.
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a command prints about one file: as text, or as JSON."""
+
+    text: str
+    figures: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Results(Generic[T]):
+    """The values of the jobs that succeeded, and why the others failed; both in input order."""
+
+    values: dict[Job, T]
+    errors: dict[Job, str]
+
+    def finish(self) -> None:
+        """End the command with status 1 if a file failed."""
+        if self.errors:
+            raise typer.Exit(1)
+
+
+def convert(
+    label: str,
+    files: Files,
+    work: Callable[[Job], Report | None],
+    *,
+    reads: Collection[str] = PICTURES,
+    writes: str | None = None,
+    floats: bool = False,
+    partners: Path | None = None,
+    as_json: bool = False,
+) -> None:
+    """Run a command that turns one file into another, on all of its files.
+
+    `work` reads ``job.source`` and writes ``job.target``. `reads` lists the suffixes to look for
+    in folders, `writes` is the suffix of an output that is no picture, and `floats` says that a
+    picture needs a format with floats. `partners` is a second input, as in `Job.paired`.
+    """
+    if job := single_job(files, writes):
+        job = job.paired(partners)
+        if files.skip_existing and job.target.exists():
+            _console.complain(f"{job.target} exists, and was skipped", "note")
+            return
+        if files.scheduler is None:
+            report = work(job)
+        else:
+            results = run(label, [job], work, files.scheduler)
+            results.finish()
+            report = results.values[job]
+        if report and as_json:
+            _console.print_json(report.figures)
+        elif report:
+            print(report.text)
+        return
+    jobs, skipped, refused = folder_jobs(files, reads, writes, floats, partners)
+    for reason in refused.values():
+        _console.complain(reason)
+    with folders_for(jobs, files):
+        results = run(label, jobs, work, files.scheduler)
+    errors = refused | results.errors
+    if as_json:
+        written = [
+            {"file": job.source, "output": job.target, **(report.figures if report else {})}
+            for job, report in results.values.items()
+        ]
+        failed = [{"file": job.source, "error": error} for job, error in errors.items()]
+        _console.print_json({"files": written, "failed": failed, "skipped": skipped})
+    else:
+        for job, report in results.values.items():
+            for line in report.text.splitlines() if report else ():
+                print(line if str(job.target) in line else f"{job.target}: {line}")
+        print(f"{len(results.values)} written, {skipped} skipped, {len(errors)} failed")
+    if errors:
+        raise typer.Exit(1)
+
+
+def run(
+    label: str, jobs: Sequence[Job], work: Callable[[Job], T], scheduler: str | None = None
+) -> Results[T]:
+    """Call `work` on every job. A failure is printed with the file's name, and the rest go on."""
+    outcomes: dict[int, _Outcome] = {}
+    arriving = _on_threads(jobs, work) if scheduler is None else _on_cluster(jobs, work, scheduler)
+    with _console.progress(label, len(jobs)) as done, contextlib.closing(arriving):
+        for number, outcome in arriving:
+            outcomes[number] = outcome
+            for message, kind in outcome.messages:
+                _console.complain(message, kind)
+            if outcome.error is not None:
+                _console.complain(outcome.error)
+            done(len(outcomes))
+    ordered = [(job, outcomes[number]) for number, job in enumerate(jobs)]
+    return Results(
+        {job: outcome.value for job, outcome in ordered if outcome.error is None},
+        {job: outcome.error for job, outcome in ordered if outcome.error is not None},
+    )
+
+
+def reserve(samples: int) -> None:
+    """Wait until there is room to work on this many samples; 0 gives this job's room back."""
+    if room := _room.get():
+        room.reserve(samples)
+
+
+@dataclass
+class _Outcome:
+    value: Any = None
+    error: str | None = None
+    messages: list[tuple[str, str]] = field(default_factory=list)
+
+
+class _Room:
+    """Lets small pictures be worked on together, and large ones in turn."""
+
+    def __init__(self) -> None:
+        self.reserved: dict[int, int] = {}
+        self.changed = threading.Condition()
+        self.stopped = threading.Event()
+
+    def reserve(self, samples: int) -> None:
+        thread, wanted = threading.get_ident(), min(samples, _SAMPLES_AT_ONCE)
+        with self.changed:
+            self.reserved.pop(thread, None)
+            self.changed.notify_all()
+            if wanted:
+                self.changed.wait_for(
+                    lambda: sum(self.reserved.values()) + wanted <= _SAMPLES_AT_ONCE
+                )
+                self.check()
+                self.reserved[thread] = wanted
+
+    def check(self) -> None:
+        if self.stopped.is_set():
+            raise KeyboardInterrupt
+
+
+_room: ContextVar[_Room | None] = ContextVar("room", default=None)
+
+
+def _attempt(work: Callable[[Job], Any], job: Job, room: _Room | None = None) -> _Outcome:
+    outcome, token = _Outcome(), _room.set(room)
+    try:
+        with _console.collecting(outcome.messages, room.check if room else lambda: None):
+            outcome.value = work(job)
+    except Exception as error:
+        expected = isinstance(error, OSError | ValueError | TypeError | ImportError)
+        cause = str(error) if expected else f"{type(error).__name__}: {error}"
+        outcome.error = cause if str(job.source) in cause else f"{job.source}: {cause}"
+    finally:
+        reserve(0)
+        _room.reset(token)
+    return outcome
+
+
+def _on_threads(jobs: Sequence[Job], work: Callable[[Job], Any]) -> Generator[tuple[int, _Outcome]]:
+    """Give each file to a thread, so that one is read or written while another is worked on."""
+    if len(jobs) == 1:  # In this thread, Ctrl-C takes effect at once.
+        yield 0, _attempt(work, jobs[0])
+        return
+    room = _Room()
+    pool = ThreadPoolExecutor(min(settings.threads, _MOST_THREADS) + 1, "krawtchouk-file")
+    try:
+        numbers = {pool.submit(_attempt, work, job, room): n for n, job in enumerate(jobs)}
+        for future in as_completed(numbers):
+            yield numbers[future], future.result()
+    finally:
+        room.stopped.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_cluster(
+    jobs: Sequence[Job], work: Callable[[Job], Any], address: str
+) -> Generator[tuple[int, _Outcome]]:
+    with _client(address) as client:
+        from distributed import as_completed
+
+        futures = client.map(partial(_attempt, work), [job.absolute() for job in jobs], pure=False)
+        numbers = {future.key: number for number, future in enumerate(futures)}
+        for future in as_completed(futures, loop=client.loop):
+            number = numbers[future.key]
+            try:
+                outcome = future.result()
+            except Exception as error:  # A worker died, or lacks this package.
+                outcome = _Outcome(error=f"{jobs[number].source}: {error!r}")
+            yield number, outcome
+
+
+@contextlib.contextmanager
+def _client(address: str) -> Iterator[Any]:
+    from .._checks import missing_extra
+
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ImportError(missing_extra("--scheduler", "dask[distributed]", "dask")) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        if not client.nthreads():
+            _console.complain(
+                f"waiting for a worker; start one with `dask worker {address}`", "note"
+            )
+        yield client
