@@ -109,15 +109,20 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _overload(symbols: tuple[Any, Any], instruction: str) -> None:
-    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
+    """Lower an operator in place: `extending.overload` would compile it for each pair of types."""
 
-    def choose(a, b):  # type: ignore[no-untyped-def]  # Numba wants both signatures equal.
-        if isinstance(a, _Vector) or isinstance(b, _Vector):
-            return lambda a, b: apply(a, b)
-        return None
+    def typer(a: Any, b: Any) -> Any:
+        return next((side for side in (a, b) if isinstance(side, _Vector)), None)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs = zip(args, signature.args, strict=True)
+        vectors = (_as_vector(context, builder, *pair, signature.return_type) for pair in pairs)
+        return getattr(builder, instruction)(*vectors, flags=_FLAGS)
 
     for symbol in symbols:
-        extending.overload(symbol, jit_options={"forceinline": True})(choose)
+        extending.type_callable(symbol)(lambda context: typer)
+        for sides in (_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector):
+            extending.lower_builtin(symbol, *sides)(emit)
 
 
 _overload((operator.add, operator.iadd), "fadd")
