@@ -7,7 +7,7 @@ safe after a fork, under Dask, and when the user calls from several threads at o
 import contextlib
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -61,6 +61,25 @@ def for_each(work: Callable[[T], object], items: Sequence[T]) -> None:
             errors = [future.exception() for future in futures if not future.cancel()]
         for error in filter(None, errors):
             raise error
+    finally:
+        busy.release()
+
+
+@contextlib.contextmanager
+def helped(work: Callable[[], object], helpers: int) -> Iterator[None]:
+    """Start `work` on other threads, unless the cores are taken, and do not wait for them.
+
+    This is for work that shares itself out, and that the caller can finish alone.
+    """
+    busy = _shared.busy
+    if not busy.acquire(blocking=False):
+        yield
+        return
+    try:
+        with contextlib.suppress(RuntimeError):
+            for _ in range(helpers):
+                _shared.pool.submit(work)
+        yield
     finally:
         busy.release()
 

@@ -102,7 +102,7 @@ def test_threads_share_a_cache_that_keeps_to_its_budget():
 
 
 def test_memory_limit_refuses_at_once_and_can_be_changed():
-    for call in lambda: kr.basis(100_000), lambda: kr.moments(np.ones(100_000)):
+    for call in lambda: kr.basis(100_000), lambda: kr.moments(np.ones(1_000_000)):
         with pytest.raises(ValueError, match=r"order=.*blocks.*memory_limit"):
             call()
     assert kr.settings.memory_limit > 8 * 16384**2

@@ -1,111 +1,115 @@
-"""Apply plans along the axes of an array of any layout, a cache-sized piece at a time."""
+"""Run plans along the axes of arrays of any layout, on all cores."""
 
 import math
+import threading
+import time
 from collections.abc import Mapping
 
 import numpy as np
 
 from .. import _checks as check
 from .._checks import Array
-from .._threads import slices
-from ._tiles import Plan, copied
+from .._settings import settings
+from .._threads import helped
+from ._cache import cached
+from ._plans import Recipe, plan
+from ._schedule import Job, Layout
+from ._steps import Plan
+from .kernel._records import DOUBTFUL, FINISHED, PRIVATE, SHARED, WAITING
 
-_PIECE = 2**17  # Samples in a piece, where lines are short.
-
-
-def separable(x: Array, plans: Mapping[int, Plan]) -> Array:
-    """Apply one plan to each of some axes, and return a new C-ordered array."""
-    reads = [slice(None)] * x.ndim
-    for axis, plan in plans.items():
-        reads[axis] = plan.inputs
-    return separable_cropped(x[tuple(reads)], plans)
+_KEPT = 2**24  # Bytes of work space that a thread keeps; a larger request is served and forgotten.
+_local = threading.local()
 
 
-def separable_cropped(x: Array, plans: Mapping[int, Plan]) -> Array:
-    """Do `separable` on an array already cut to the inputs of the plans."""
-    shape, writes = list(x.shape), [slice(None)] * x.ndim
-    whole = True
-    for axis, plan in plans.items():
-        shape[axis], writes[axis] = plan.length, plan.outputs
-        whole &= plan.outputs.stop - plan.outputs.start == plan.length
-    result = (np.empty if whole else np.zeros)(shape, check.result_dtype(x.dtype))
-    target = result if whole else result[tuple(writes)]
-    if x.dtype.kind == "c":
-        # The arithmetic stays real: a complex product would do twice the work.
-        part = np.empty(target.shape, target.real.dtype)
-        for source, component in (x.real, target.real), (x.imag, target.imag):
-            _passes(source, plans, part)
-            component[...] = part
-    else:
-        _passes(x, plans, target)
-    return result
+def _readable(dtype: check.DType) -> check.DType:
+    """Return a type, or the one to convert it to if the kernel does not read it."""
+    return dtype if dtype.isnative and dtype.char not in "egG" else check.result_dtype(dtype)
 
 
-def _passes(x: Array, plans: Mapping[int, Plan], out: Array) -> None:
-    size = max(x.size, out.size)
-    if 0 not in plans and size > _PIECE:
-        # A batch: finish a few items while they are in the cache.
-        piece = max(plan.lines * max(x.shape[a], out.shape[a]) for a, plan in plans.items())
-        step = max(1, max(_PIECE, piece) * len(x) // size)
-        if step < len(x):
-            for items in slices(len(x), step):
-                _passes(x[items], plans, out[items])
-            return
-    # Shrink first and grow last, so that the arrays between passes are small.
-    order = sorted(plans, key=lambda a: (out.shape[a] / x.shape[a], a))
-    for axis in order:
-        shape = (*x.shape[:axis], out.shape[axis], *x.shape[axis + 1 :])
-        # Large arrays go on in place, which costs a copy of each piece but no second array.
-        final = axis == order[-1] or (shape == out.shape and size > _PIECE)
-        target = out if final else np.empty(shape, out.dtype)
-        _along(plans[axis], x, axis, target)
-        x = target
+class Transform:
+    """Recipes made ready for arrays that lie as `x` does. It returns new C-ordered arrays."""
+
+    def __init__(self, x: Array, recipes: Mapping[int, Recipe]) -> None:
+        self.streamed = {a: r for a, r in recipes.items() if r.is_streamed(x.size // x.shape[a])}
+        self.plans = {a: plan(r) for a, r in recipes.items() if a not in self.streamed}
+        self.shape = tuple(
+            self.plans[a].length if a in self.plans else n for a, n in enumerate(x.shape)
+        )
+        self.dtype, self.job = check.result_dtype(x.dtype), None
+        if self.plans and _readable(x.dtype) == x.dtype:
+            strides = [self.dtype.itemsize * math.prod(self.shape[a + 1 :]) for a in range(x.ndim)]
+            target = Layout(self.shape, tuple(strides), self.dtype)
+            self.job = _job(_layout(x), target, tuple(self.plans.items()), settings.threads)
+        self.nbytes = sum(part.nbytes for part in ([self.job] if self.job else self.plans.values()))
+
+    def __call__(self, x: Array, name: str | None = None) -> Array:
+        """Transform `x`. Given the `name` of that argument, refuse values that are not finite."""
+        if job := self.job:
+            out = (np.empty if job.writes_all else np.zeros)(self.shape, self.dtype)
+            if not (_run(job, x, out) and job.reads_all) and name:
+                check.array(x, name)
+        elif self.plans:
+            separable(x, self.plans, out := np.empty(self.shape, self.dtype), name)
+        else:
+            out = check.array(x, name) if name else x
+        for axis, recipe in self.streamed.items():
+            out = streamed(out, axis, recipe)
+        return out
 
 
-def _along(plan: Plan, x: Array, axis: int, out: Array) -> None:
-    """Write the plan's map of `x` along `axis` to `out`, which may be `x`."""
-    before, after = math.prod(x.shape[:axis]), math.prod(x.shape[axis + 1 :])
+def streamed(x: Array, axis: int, recipe: Recipe) -> Array:
+    """Follow a recipe along an axis with no stored basis."""
+    from . import _streamed  # Only this needs Numba.
+
+    return _streamed.along(x, axis, recipe.size, recipe.order, recipe.focus, recipe.inverse)
+
+
+def separable(x: Array, plans: Mapping[int, Plan], out: Array, name: str | None = None) -> None:
+    """Apply one plan to each of some axes. With a `name`, refuse values that are not finite.
+
+    If `x` has more axes than `out`, its last ones are together the input of the only plan.
+    """
+    if _readable(x.dtype) != x.dtype:
+        x, name = (check.array(x, name) if name else x).astype(_readable(x.dtype)), None
+    job = _job(_layout(x), _layout(out), tuple(plans.items()), settings.threads)
+    if not job.writes_all:
+        out[...] = 0
+    if not (_run(job, x, out) and job.reads_all) and name:
+        check.array(x, name)
+
+
+def _layout(x: Array) -> Layout:
+    return Layout(x.shape, x.strides, x.dtype)
+
+
+@cached
+def _job(source: Layout, target: Layout, plans: tuple[tuple[int, Plan], ...], threads: int) -> Job:
+    return Job(source, target, dict(plans), threads)
+
+
+def _run(job: Job, x: Array, out: Array) -> bool:
+    """Run a job, and tell whether all that it read was surely finite."""
+    state = np.zeros(3, np.int64)
+    arrays = [x, out, np.empty(job.room[SHARED] + 64, np.uint8) if job.room[SHARED] else state]
+    if job.threads == 1:
+        return _work(job, state, arrays)
     try:
-        target = out.reshape((before, out.shape[axis], after), copy=False)
-    except ValueError:
-        whole = np.empty(out.shape, out.dtype)
-        _along(plan, x, axis, whole)
-        out[...] = whole
-        return
-    source = x.reshape(before, x.shape[axis], after)
-    if after == 1:
-        source, target, before, after = source.T, target.T, 1, before
-    run = _run_interleaved if after < 8 and before > 1 else _run
-    longest = max(source.shape[1], target.shape[1])
-    lines = max(plan.lines, _PIECE // longest)
-    if before * after <= lines:
-        run(plan, source, target)
-        return
-    pieces = -(-before * after // lines)
-    lines = -(-before * after // (pieces * 8)) * 8  # Equal pieces: a thin last one would be slow.
-    for items in slices(before, max(1, lines // after)):
-        for columns in slices(after, lines):
-            run(plan, source[items, :, columns], target[items, :, columns])
+        with helped(lambda: _work(job, state, arrays), job.threads - 1):
+            return _work(job, state, arrays)
+    finally:
+        arrays.clear()  # After Ctrl-C, the others stop at their next pause.
 
 
-def _run(plan: Plan, x: Array, out: Array) -> None:
-    unit = -2 if out.strides[-2] == out.itemsize else -1
-    if x.dtype != out.dtype or x.strides[unit] != x.itemsize or min(x.strides) < 0:
-        x = copied(x, out, "input")
-    if min(x.shape[-2:]) < 128:
-        plan.run(x, out)
-        return
-    with np.errstate():  # Restores the buffer size.
-        np.setbufsize(128)  # Or NumPy copies strided operands into buffers, to lengthen its loops.
-        plan.run(x, out)
-
-
-def _run_interleaved(plan: Plan, x: Array, out: Array) -> None:
-    """Run on a few channels stored last, which as they lie would make many tiny products."""
-    items, _, channels = x.shape
-    lines = np.empty((channels, items, x.shape[1]), out.dtype)
-    result = np.empty((channels, items, out.shape[1]), out.dtype)
-    lines[...] = x.transpose(2, 0, 1)
-    _run(plan, lines.reshape(channels * items, -1).T, result.reshape(channels * items, -1).T)
-    for channel in range(channels):
-        out[..., channel] = result[channel]
+def _work(job: Job, state: Array, arrays: list[Array]) -> bool:
+    room = getattr(_local, "room", state)
+    if room.nbytes < job.room[PRIVATE] + 64:
+        room = np.empty(job.room[PRIVATE] + 64, np.uint8)
+        if len(room) <= _KEPT:
+            _local.room = room
+    while held := tuple(arrays):
+        status = job.run(job.address, state, *held, room)
+        if status in (FINISHED, DOUBTFUL):
+            return status == FINISHED
+        if status == WAITING:
+            time.sleep(0)
+    return False

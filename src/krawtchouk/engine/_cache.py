@@ -47,8 +47,8 @@ class _Cache:
         cost = value.nbytes + _OVERHEAD
         if cost <= settings.cache_limit:
             with self.lock:
+                self.nbytes += cost - self.entries.get(key, (None, 0))[1]
                 self.entries[key] = value, cost
-                self.nbytes += cost
                 self._trim()
 
     def _trim(self) -> None:

@@ -1,17 +1,15 @@
 """The transforms on Dask arrays. Nothing here imports Dask before such an array is given."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from .. import _checks as check
-from .._checks import Array, DType
-from ._axis import separable_cropped
-from ._plans import plan
-
-# The arguments of `plan`. Workers get these and build the plan, so graphs stay small.
-Recipe: TypeAlias = tuple[int, int, float, DType, bool]
+from .._checks import Array
+from . import _axis
+from ._plans import Recipe, plan
 
 
 def mapped(function: Callable[..., Array], x: Any, *args: Any, **options: Any) -> Array:
@@ -26,12 +24,13 @@ def separable(x: Any, recipes: Mapping[int, Recipe]) -> Array:
     """Apply a plan along each of some axes, reading only the chunks that the plans touch."""
     from dask.array.core import normalize_chunks
 
-    plans = {axis: plan(*recipe) for axis, recipe in recipes.items()}
-    x = x[tuple(plans[a].inputs if a in plans else slice(None) for a in range(x.ndim))]
+    streamed = {axis for axis, r in recipes.items() if r.is_streamed(x.size // x.shape[axis])}
+    reads = {axis: plan(r).inputs for axis, r in recipes.items() if axis not in streamed}
+    x = x[tuple(reads.get(axis, slice(None)) for axis in range(x.ndim))]
     dtype = check.result_dtype(x.dtype)
     # One axis at a time needs only whole lines in a chunk, never the whole picture.
-    for axis in sorted(plans, key=lambda a: plans[a].length / x.shape[a]):
-        length = plans[axis].length
+    for axis in sorted(recipes, key=lambda a: recipes[a].length / x.shape[a]):
+        length = recipes[axis].length
         longest = (*x.shape[:axis], max(length, x.shape[axis]), *x.shape[axis + 1 :])
         wanted = tuple(-1 if a == axis else "auto" for a in range(x.ndim))
         most = [max(sizes) for sizes in normalize_chunks(wanted, longest, dtype=dtype)]
@@ -41,16 +40,23 @@ def separable(x: Any, recipes: Mapping[int, Recipe]) -> Array:
             {a: -1 if a == axis else most[a] for a in ([axis] if fits else range(x.ndim))}
         )
         chunks = (*x.chunks[:axis], (length,), *x.chunks[axis + 1 :])
-        x = mapped(_along, x, axis, recipes[axis], chunks=chunks)
+        # Workers get the recipe and build the plan, so graphs stay small.
+        along = functools.partial(
+            _along, axis=axis, recipe=recipes[axis], streamed=axis in streamed
+        )
+        x = mapped(along, x, chunks=chunks)
     result: Array = x
     return result
 
 
-def _along(chunk: Array, axis: int, recipe: Recipe) -> Array:
-    if chunk.size == 0:
-        shape = (*chunk.shape[:axis], plan(*recipe).length, *chunk.shape[axis + 1 :])
-        return np.empty(shape, check.result_dtype(chunk.dtype))
-    return separable_cropped(chunk, {axis: plan(*recipe)})
+def _along(chunk: Array, axis: int, recipe: Recipe, streamed: bool) -> Array:
+    if streamed and chunk.size:
+        return _axis.streamed(chunk, axis, recipe)
+    shape = (*chunk.shape[:axis], recipe.length, *chunk.shape[axis + 1 :])
+    out = np.empty(shape, check.result_dtype(chunk.dtype))
+    if chunk.size:
+        _axis.separable(chunk, {axis: plan(recipe)}, out)
+    return out
 
 
 def aligned(x: Any, multiples: Sequence[int], least: Sequence[int]) -> Any:

@@ -4,29 +4,45 @@ import numpy as np
 
 from .. import _checks as check
 from .._checks import Array, DType
-from . import _recurrence
+from . import _families, _recurrence
 from ._cache import cached
+from ._families import KRAWTCHOUK, Family
 
 
-def require_room(size: int, order: int, width: int) -> None:
+def basis_bytes(size: int, order: int, width: int) -> int:
+    """Return the memory that it takes to build `width` columns of a basis."""
+    return 8 * (size * size if 2 * order >= size else (order + 1) * width)
+
+
+def require_room(size: int, order: int, width: int, advice: str = "") -> None:
     """Refuse to build `width` columns of a basis if that would pass the memory limit."""
     check.memory(
-        8 * (size * size if 2 * order >= size else (order + 1) * width),
+        basis_bytes(size, order, width),
         f"a basis of {order + 1} orders on {size} samples",
-        "pass a lower order=, work in blocks with block_moments",
+        f"pass a lower order=, work in blocks with block_moments{advice and ', '}{advice}",
     )
 
 
 @cached
-def matrix(size: int, order: int, focus: float, dtype: DType, flat: bool = False) -> Array:
+def matrix(
+    size: int,
+    order: int,
+    focus: float,
+    dtype: DType,
+    flat: bool = False,
+    family: Family = KRAWTCHOUK,
+) -> Array:
     """Return the shared, read-only basis."""
-    columns = _recurrence.reach(size, order, focus, _recurrence.TINY)
-    K = _recurrence.rows(size, order, focus, columns)
-    if K.shape[1] < size:
-        part, K = K, np.zeros((order + 1, size))
-        K[:, columns] = part
-    elif order < size - 1:
-        K = K.copy()  # A view could keep rows alive that the cache does not count.
+    if family != KRAWTCHOUK:
+        K = _families.rows(size, order, family)
+    else:
+        columns = _recurrence.reach(size, order, focus, _recurrence.TINY)
+        K = _recurrence.rows(size, order, focus, columns)
+        if K.shape[1] < size:
+            part, K = K, np.zeros((order + 1, size))
+            K[:, columns] = part
+        elif order < size - 1:
+            K = K.copy()  # A view could keep rows alive that the cache does not count.
     if flat:
         K = turned(K, np.full(size, size**-0.5))
     if dtype == np.float32:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._checks import Array
 
-# Smaller entries are stored as zero, so that no product of two is subnormal: those slow BLAS.
+# Smaller entries are stored as zero, so that no product of two is subnormal: those are slow.
 TINY = 2.0**-500
 _PANEL = 128
 
@@ -79,21 +79,13 @@ def _fill_wedge(K: Array, N: int, f: float, start: int) -> None:
     """Run the recurrence in n where n <= min(x, N - x): from the edge inwards it is stable."""
     stop = start + K.shape[1]
     x = np.arange(start, stop, dtype=float)
-    current, exponent = _root_weight(N, f, start, stop)
+    current, exponent = root_weight(N, f, start, stop)
     previous = np.zeros_like(current)
-    m = np.arange(len(K) + 1.0)
-    # t - t f, and not t (1 - f): a rounded 1 - f would bias every step the same way.
-    t = f * (m * (N + 1 - m))
-    link = np.sqrt(t - t * f).tolist()
-    # Each column is mantissa * 2^exponent, renormalised before the mantissa can pass 2^400.
-    growth = math.log2((N + 1) / max(link[1], 1e-300) + 3)
-    interval = max(1, int(400 / growth))
+    link = links(N, f, len(K) + 1).tolist()
+    interval = safe_steps(N, link[1])
     for n in range(len(K)):
         if n % interval == 0:
-            shift = np.frexp(np.maximum(np.abs(current), np.abs(previous)))[1]
-            current, previous = np.ldexp(current, -shift), np.ldexp(previous, -shift)
-            exponent += shift
-            scale = np.ldexp(1.0 * (exponent > -900), np.maximum(exponent, -900).astype(np.intc))
+            scale = renormalise(current, previous, exponent)
         live = slice(max(n - start, 0), N + 1 - n - start)
         row = current[live] * scale[live]
         row[np.abs(row) < TINY] = 0
@@ -104,18 +96,49 @@ def _fill_wedge(K: Array, N: int, f: float, start: int) -> None:
             previous, current = current, previous
 
 
-def _root_weight(N: int, f: float, start: int, stop: int) -> tuple[Array, Array]:
+def links(N: int, f: float, count: int) -> Array:
+    """Return the first factors that link the orders n - 1 and n in the recurrence."""
+    n = np.arange(float(count))
+    # t - t f, and not t (1 - f): a rounded 1 - f would bias every step the same way.
+    t = f * (n * (N + 1 - n))
+    result: Array = np.sqrt(t - t * f)
+    return result
+
+
+def safe_steps(N: int, least_link: float) -> int:
+    """Return the steps of a recurrence in which no column can grow by more than 2^400."""
+    return max(1, int(400 / math.log2((N + 1) / max(least_link, 1e-300) + 3)))
+
+
+def renormalise(current: Array, previous: Array, exponent: Array) -> Array:
+    """Move the size of each column from its mantissas to its exponent, and return 2^exponent."""
+    shift = np.frexp(np.maximum(np.abs(current), np.abs(previous)))[1]
+    for mantissa in current, previous:
+        np.ldexp(mantissa, -shift, out=mantissa)
+    exponent += shift
+    return scales(exponent, -900)
+
+
+def scales(exponent: Array, lowest: int) -> Array:
+    """Return 2^exponent, or zero from `lowest` down."""
+    result: Array = np.ldexp(
+        1.0 * (exponent > lowest), np.maximum(exponent, lowest).astype(np.intc)
+    )
+    return result
+
+
+def root_weight(N: int, f: float, start: int, stop: int) -> tuple[Array, Array]:
     """Return K[0, start:stop] as mantissas and exponents, built outwards from its mode."""
     x = np.arange(start, stop - 1, dtype=float)
     ratio = np.sqrt((N - x) * f) / np.sqrt((x + 1) - (x + 1) * f)
     mode = min(max(int((N + 1) * f), start), stop - 1) - start
-    down, up = _products(1 / ratio[:mode][::-1]), _products(ratio[mode:])
+    down, up = products(1 / ratio[:mode][::-1]), products(ratio[mode:])
     mantissa, exponent = (np.concatenate([a[:0:-1], b]) for a, b in zip(down, up, strict=True))
     weight = np.ldexp(mantissa, np.maximum(exponent, -400).astype(np.intc))
     return mantissa / math.sqrt(np.sum(weight * weight)), exponent
 
 
-def _products(factors: Array) -> tuple[Array, Array]:
+def products(factors: Array) -> tuple[Array, Array]:
     """Return 1 and the running products of `factors`, as mantissas and exponents."""
     mantissa, powers = np.frexp(np.concatenate([[1.0], factors]))
     carry = 1.0

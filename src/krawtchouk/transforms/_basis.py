@@ -7,6 +7,7 @@ from .. import _checks as check
 from .._checks import Array
 from ..engine import _recurrence
 from ..engine._matrices import matrix, require_room
+from ._family import FamilyLike, families
 
 
 def basis(
@@ -16,6 +17,7 @@ def basis(
     focus: float = 0.5,
     dtype: DTypeLike = np.float64,
     flat: bool = False,
+    family: FamilyLike = "krawtchouk",
 ) -> Array:
     """Return the orthonormal Krawtchouk functions on `size` samples, one to a row.
 
@@ -31,11 +33,22 @@ def basis(
         Precision of the result.
     flat : bool, optional
         Turn the basis so that order 0 is a constant, as `block_moments` can.
+    family : {"krawtchouk", "tchebichef", "dct", ("hahn", alpha, beta)}, optional
+        Another orthonormal basis in place of Krawtchouk's, which alone has a `focus`. Hahn's
+        weight is ``C(alpha + x, x) C(beta + N - x, N - x)``, with both parameters above -1, and
+        Tchebichef's is constant. The DCT is of type II. Every order is positive at ``x = 0``.
 
     Returns
     -------
     ndarray of shape (order + 1, size)
-        A new array. Unless `flat`, the full matrix is symmetric and its own inverse.
+        A new array. Unless `flat`, the full Krawtchouk matrix is symmetric and its own inverse.
+
+    References
+    ----------
+    .. [1] P.-T. Yap, R. Paramesran and S.-H. Ong, "Image analysis by Krawtchouk moments", IEEE
+       Transactions on Image Processing 12 (2003).
+    .. [2] NIST Digital Library of Mathematical Functions, sections 18.19 to 18.22, for the
+       polynomials of the Hahn class and their recurrences.
 
     Examples
     --------
@@ -43,9 +56,13 @@ def basis(
     array([[ 0.5  ,  0.707,  0.5  ],
            [ 0.707,  0.   , -0.707],
            [ 0.5  , -0.707,  0.5  ]])
+    >>> kr.basis(3, 1, family="tchebichef").round(3) + 0
+    array([[ 0.577,  0.577,  0.577],
+           [ 0.707,  0.   , -0.707]])
     """
     size = check.count(size, "size")
     order, focus = check.order(order, size), check.focus(focus)
+    ((kind, _),) = families([family], focus, 1)
     try:
         precision = np.dtype(dtype)
     except TypeError:
@@ -53,7 +70,7 @@ def basis(
     if precision not in (np.float32, np.float64):
         raise TypeError(f"dtype must be float32 or float64, got {dtype!r}")
     require_room(size, order, size)
-    return matrix(size, order, focus, precision, bool(flat)).copy()
+    return matrix(size, order, focus, precision, bool(flat), kind).copy()
 
 
 def support(size: int, order: int | None, *, focus: float = 0.5) -> slice:

@@ -5,8 +5,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array, Floats, Ints
-from ..engine._axis import separable
-from ..engine._plans import plan
+from ._moments import moments
 
 
 def fractional(
@@ -40,9 +39,10 @@ def fractional(
     axes = check.axes(x.shape, axes, channel_axis)
     powers = check.each(power, "power", len(axes), check.number)
     dtype = check.real_dtype(x.dtype)
-    plans = {axis: plan(x.shape[axis], x.shape[axis] - 1, 0.5, dtype) for axis in axes}
-    Q = separable(x, plans).astype(np.result_type(dtype, np.complex64), copy=False)
+    Q = moments(x, axes=axes, check_finite=False).astype(
+        np.result_type(dtype, np.complex64), copy=False
+    )
     for axis, turns in zip(axes, powers, strict=True):
         quarters = np.arange(x.shape[axis]) * (turns % 4) % 4
         np.moveaxis(Q, axis, -1)[...] *= np.exp(-0.5j * np.pi * quarters)
-    return separable(Q, plans)
+    return moments(Q, axes=axes, check_finite=False)

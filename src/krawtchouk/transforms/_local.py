@@ -9,8 +9,12 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array, DType, Ints, Orders
 from ..engine._axis import separable
+from ..engine._cache import cached
 from ..engine._matrices import matrix, require_room
-from ..engine._tiles import Tiles
+from ..engine._steps import Plan, direct
+from ._blocks import empty_with_axes
+
+_SEGMENT = 24  # Pixels that one product reconstructs.
 
 
 def local_moments(
@@ -59,12 +63,23 @@ def local_moments(
     orders = check.orders(order, windows)
     nbytes = x.size * math.prod(n + 1 for n in orders) * check.result_dtype(x.dtype).itemsize
     check.memory(nbytes, "a set of moments at every pixel", "pass a lower order= or window=")
-    others = x.ndim - d
     x = np.moveaxis(x, axes, range(d))
-    for axis, (w, n) in enumerate(zip(windows, orders, strict=True)):
-        views = sliding_window_view(x.take(_reflected(x.shape[axis], w), axis), w, axis)
-        x = separable(views, {x.ndim: _filters(w, n, dtype, adjoint=False)})
-    return np.moveaxis(x, range(d, d + others), range(-others, 0))
+    counts, others = [n + 1 for n in orders], x.shape[d:]
+    L = np.empty((*x.shape[:d], *counts, *others), check.result_dtype(x.dtype))
+    margins = [(w // 2, (w - 1) // 2) for w in windows]
+    # The axes still to be filtered stay last, where their pixels lie side by side.
+    x = np.pad(
+        np.moveaxis(x, range(d), range(-d, 0)), [(0, 0)] * len(others) + margins, "symmetric"
+    )
+    for a, (w, n) in enumerate(zip(windows, orders, strict=True)):
+        axis = len(others) + 2 * a
+        views = np.moveaxis(sliding_window_view(x, w, axis), -1, axis + 1)
+        if a < d - 1:
+            x = np.empty((*views.shape[: axis + 1], n + 1, *views.shape[axis + 2 :]), L.dtype)
+        else:
+            x = L.transpose([*range(2 * d, L.ndim), *(k for i in range(d) for k in (i, d + i))])
+        separable(views, {axis + 1: _analysis(w, n, dtype)}, x)
+    return L
 
 
 def local_reconstruct(
@@ -93,7 +108,7 @@ def local_reconstruct(
     >>> np.allclose(kr.local_reconstruct(kr.local_moments(image, 4), 4), image)
     True
     """
-    x = check.array(coefficients, "coefficients")
+    x = check.array(coefficients, "coefficients", finite=False)
     d = (x.ndim - (channel_axis is not None)) // 2 if axes is None else np.size(axes)
     others = x.ndim - 2 * d
     if d == 0 or others < 0 or (axes is None and others != (channel_axis is not None)):
@@ -105,38 +120,64 @@ def local_reconstruct(
     windows = check.each(window, "window", d, check.count)
     if any(count > w for count, w in zip(x.shape[d:], windows, strict=False)):
         raise ValueError(f"window must be at least {x.shape[d : 2 * d]}, the orders given")
-    dtype = check.real_dtype(x.dtype)
-    x = np.moveaxis(x, range(d, 2 * d), range(-d, 0))
-    for axis, w in reversed(list(enumerate(windows))):
-        taps = separable(x, {x.ndim - 1: _filters(w, x.shape[-1] - 1, dtype, adjoint=True)})
-        taps = np.moveaxis(taps, axis, 0)
-        # The sum over n of h_n(x) h_n(y) is K[0, x]² if x = y and else 0. So the adjoint only
-        # weights each pixel: by 1, except near the border under an even window.
-        squares = matrix(w, 0, 0.5, dtype)[0] ** 2
-        weight = _overlap_add(np.broadcast_to(squares, (len(taps), w)))
-        x = np.moveaxis(_overlap_add(taps), 0, -1) / weight
-        x = np.moveaxis(x, -1, axis)
-    return np.ascontiguousarray(np.moveaxis(x, range(d), axes))
+    dtype, name = check.result_dtype(x.dtype), "coefficients"
+    result = empty_with_axes([*x.shape[:d], *x.shape[2 * d :]], axes, dtype)
+    for a in reversed(range(d)):
+        shape = x.shape[: d + a] + x.shape[d + a + 1 :]
+        out = np.empty(shape, dtype) if a else np.moveaxis(result, axes, range(d))
+        source = np.moveaxis(x, (a, d + a), (-2, -1))
+        _synthesise(source, windows[a], np.moveaxis(out, a, -1), name if a == d - 1 else None)
+        x = out
+    return result
 
 
-def _filters(window: int, order: int, dtype: DType, adjoint: bool) -> Tiles:
+def _filters(window: int, order: int) -> Array:
     require_room(window, order, window)
     K = matrix(window, order, 0.5, np.dtype(float))
-    return Tiles((K * K[0]).T if adjoint else K * K[0], dtype)
+    result: Array = K * K[0]
+    return result
 
 
-def _reflected(size: int, window: int) -> Array:
-    """Return the pixel that lies under each position which a window reaches."""
-    return np.pad(np.arange(size), (window // 2, (window - 1) // 2), mode="symmetric")
+@cached
+def _analysis(window: int, order: int, dtype: DType) -> Plan:
+    return direct(_filters(window, order), dtype)
 
 
-def _overlap_add(taps: Array) -> Array:
-    """Add ``taps[i, ..., t]`` to the pixel under sample t of window i."""
-    size, window = len(taps), taps.shape[-1]
-    total = np.zeros_like(taps, shape=(size + window - 1, *taps.shape[1:-1], 1))[..., 0]
+def _synthesise(L: Array, window: int, out: Array, name: str | None) -> None:
+    """Turn ``L[..., pixel, order]`` into ``out[..., pixel]``, a segment of pixels at a time."""
+    (size, count), dtype = L.shape[-2:], check.real_dtype(L.dtype)
+    # Away from the borders, all segments have the same matrix.
+    segments = max(0, (size - 2 * window) // _SEGMENT)
+    middle = range(window, window + segments * _SEGMENT) if segments else range(0)
+    for first in *range(0, middle.start, _SEGMENT), *range(middle.stop, size, _SEGMENT):
+        stop = min(first + _SEGMENT, middle.start if first < middle.start else size)
+        near = slice(max(0, first - window // 2), min(size, stop + window // 2))
+        plan = _synthesis(
+            window, count, dtype, near.stop - near.start, first - near.start, stop - first
+        )
+        separable(L[..., near, :], {out.ndim - 1: plan}, out[..., first:stop], name)
+    if segments:
+        reach = _SEGMENT + window // 2 * 2
+        views = sliding_window_view(L[..., window - window // 2 :, :], reach, -2)
+        views = views[..., : len(middle) : _SEGMENT, :, :].mT
+        target = out[..., middle.start : middle.stop]
+        target = target.reshape((*out.shape[:-1], segments, _SEGMENT), copy=False)
+        plan = _synthesis(window, count, dtype, reach, window // 2, _SEGMENT)
+        separable(views, {out.ndim: plan}, target, name)
+
+
+@cached
+def _synthesis(window: int, count: int, dtype: DType, size: int, first: int, pixels: int) -> Plan:
+    """Return the plan from the moments of `size` pixels to some of those pixels."""
+    filters = _filters(window, count - 1)
+    check.memory(8 * pixels * size * count, f"a window of {window}", "pass a smaller window")
+    under = np.pad(np.arange(size), (window // 2, (window - 1) // 2), mode="symmetric")
+    A, weight = np.zeros((pixels, size, count)), np.zeros(pixels)
     for t in range(window):
-        total[t : t + size] += taps[..., t]
-    first, pixel = window // 2, _reflected(size, window)
-    for position in (*range(first), *range(first + size, len(total))):
-        total[first + pixel[position]] += total[position]
-    return total[first : first + size]
+        pixel = under[t : t + size] - first
+        (at,) = np.nonzero((pixel >= 0) & (pixel < pixels))
+        A[pixel[at], at] += filters[:, t]
+        np.add.at(weight, pixel[at], filters[0, t])
+    # The sum over n of h_n(x) h_n(y) is K[0, x]² if x = y and else 0. So the adjoint only weights
+    # each pixel: by 1, except near the border under an even window.
+    return direct(A.reshape(pixels, -1) / weight[:, None], dtype)

@@ -1,14 +1,23 @@
 """Moments of a whole array, and the array back from them."""
 
 import math
+import pickle
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array, Floats, Ints, Orders
+from .._settings import settings
 from ..engine import _lazy
-from ..engine._axis import separable
-from ..engine._plans import plan
+from ..engine._axis import Transform
+from ..engine._cache import cache
+from ..engine._plans import Recipe
+from ._family import Families, families
+
+Recipes: TypeAlias = dict[int, Recipe]
 
 
 def moments(
@@ -19,6 +28,7 @@ def moments(
     axes: Ints | None = None,
     channel_axis: int | None = None,
     check_finite: bool = True,
+    family: Families = "krawtchouk",
 ) -> Array:
     """Return the Krawtchouk moments of a signal, picture or volume.
 
@@ -39,6 +49,8 @@ def moments(
         The axis that holds colour channels.
     check_finite : bool, optional
         If False, skip the search for NaN and infinity, which then spoil the result.
+    family : str or tuple, or a sequence of them, optional
+        As in `basis`, for all transformed axes or for each.
 
     Returns
     -------
@@ -57,11 +69,9 @@ def moments(
     >>> kr.moments(np.ones((64, 48, 3)), order=(7, 5), channel_axis=-1).shape
     (8, 6, 3)
     """
-    x = check.array(image, "image", finite=check_finite, lazy=True)
-    axes = check.axes(x.shape, axes, channel_axis)
-    sizes = [x.shape[axis] for axis in axes]
-    foci = check.each(focus, "focus", len(axes), check.focus)
-    return _transform(x, axes, sizes, check.orders(order, sizes), foci, inverse=False)
+    return _transform(
+        _forward, image, "image", check_finite, order, focus, axes, channel_axis, family
+    )
 
 
 def reconstruct(
@@ -71,6 +81,7 @@ def reconstruct(
     focus: Floats = 0.5,
     axes: Ints | None = None,
     channel_axis: int | None = None,
+    family: Families = "krawtchouk",
 ) -> Array:
     """Return the array that has these moments, and zero for all higher ones.
 
@@ -80,7 +91,7 @@ def reconstruct(
         Moments, as `moments` returns them.
     shape : int or sequence of int, optional
         Lengths of the transformed axes in the original. Needed if orders were left out.
-    focus, axes, channel_axis : optional
+    focus, axes, channel_axis, family : optional
         As they were given to `moments`.
 
     Returns
@@ -96,7 +107,24 @@ def reconstruct(
     >>> kr.reconstruct(kr.moments(image, order=1), image.shape).shape
     (3, 4)
     """
-    Q = check.array(coefficients, "coefficients", lazy=True)
+    options = shape, focus, axes, channel_axis, family
+    return _transform(_inverse, coefficients, "coefficients", True, *options)
+
+
+def _forward(
+    x: Array, order: Any, focus: Any, axes: Any, channel_axis: Any, family: Any
+) -> Recipes:
+    axes = check.axes(x.shape, axes, channel_axis)
+    sizes, dtype = [x.shape[axis] for axis in axes], check.real_dtype(x.dtype)
+    each = zip(
+        axes, sizes, check.orders(order, sizes), families(family, focus, len(axes)), strict=True
+    )
+    return {axis: Recipe(size, n, f, dtype, False, kind) for axis, size, n, (kind, f) in each}
+
+
+def _inverse(
+    Q: Array, shape: Any, focus: Any, axes: Any, channel_axis: Any, family: Any
+) -> Recipes:
     sizes = None if shape is None else check.shape(shape)
     axes = check.axes(Q.shape, axes, channel_axis, settled=len(sizes or ()) == Q.ndim)
     kept = [Q.shape[axis] for axis in axes]
@@ -108,27 +136,35 @@ def reconstruct(
         )
     if any(size < count for size, count in zip(sizes, kept, strict=True)):
         raise ValueError(f"shape must be at least {tuple(kept)}, the orders given; got {shape!r}")
-    foci = check.each(focus, "focus", len(axes), check.focus)
+    each = zip(axes, sizes, kept, families(family, focus, len(axes)), strict=True)
     if sizes != kept and not check.is_lazy(Q):
         samples = Q.size // math.prod(kept) * math.prod(sizes)
         nbytes = samples * check.result_dtype(Q.dtype).itemsize
         check.memory(nbytes, f"a result of shape {tuple(sizes)}", "use a Dask array")
-    return _transform(Q, axes, sizes, [count - 1 for count in kept], foci, inverse=True)
+    dtype = check.real_dtype(Q.dtype)
+    return {axis: Recipe(size, n - 1, f, dtype, True, kind) for axis, size, n, (kind, f) in each}
 
 
 def _transform(
-    x: Array,
-    axes: tuple[int, ...],
-    sizes: list[int],
-    orders: list[int],
-    foci: list[float],
-    inverse: bool,
+    recipes: Callable[..., Recipes], given: Any, name: str, finite: bool, *options: Any
 ) -> Array:
-    dtype = check.real_dtype(x.dtype)
-    recipes = {
-        axis: (size, order, focus, dtype, inverse)
-        for axis, size, order, focus in zip(axes, sizes, orders, foci, strict=True)
-    }
-    if check.is_lazy(x):
-        return _lazy.separable(x, recipes)
-    return separable(x, {axis: plan(*recipe) for axis, recipe in recipes.items()})
+    """Check the arguments and follow their recipes. The kernel looks for NaN as it reads."""
+    x = given
+    if type(x) is not np.ndarray:
+        lazy = check.is_lazy(x)
+        x = check.array(x, name, finite=finite and lazy, lazy=True)
+        if lazy:
+            return _lazy.separable(x, recipes(x, *options))
+    # Checks take as long as a small transform, so a call that has passed them is remembered.
+    # Unlike the options themselves, their pickle is hashable and tells 1 from 1.0 and True.
+    try:
+        spelling = pickle.dumps(options)
+    except Exception:
+        spelling = b""
+    key = recipes, spelling, x.shape, x.strides, x.dtype, settings.threads, settings.memory_limit
+    transform: Transform | None = cache.find(key)
+    if transform is None:
+        transform = Transform(x, recipes(check.array(x, name, finite=False), *options))
+        if spelling:
+            cache.store(key, transform)
+    return transform(x, name if finite else None)

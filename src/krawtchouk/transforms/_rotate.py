@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array
 from .._jit import jit
-from ..engine._axis import separable
-from ..engine._plans import plan
+from ._moments import moments
 
 
 def rotate(image: ArrayLike, angle: float, *, channel_axis: int | None = None) -> Array:
@@ -43,11 +42,10 @@ def rotate(image: ArrayLike, angle: float, *, channel_axis: int | None = None) -
     size = len(x)
     if x.shape[1] != size:
         raise ValueError(f"image must be square, got {x.shape[:2]}; pad or crop it first")
-    plans = dict.fromkeys((1, 2), plan(size, size - 1, 0.5, check.real_dtype(x.dtype)))
-    Q = separable(np.moveaxis(x, -1, 0), plans)
+    Q = moments(np.moveaxis(x, -1, 0), axes=(1, 2), check_finite=False)
     parts = Q.view(Q.real.dtype).reshape(len(Q), size, size, -1)
     _turn_shells(parts, math.cos(radians), math.sin(radians))
-    result = separable(Q, plans)
+    result = moments(Q, axes=(1, 2), check_finite=False)
     if channel_axis is None:
         return result.reshape(size, size)
     return np.ascontiguousarray(np.moveaxis(result, 0, channel_axis))

@@ -1,0 +1,91 @@
+"""The steps of a plan, on the rows of a strip."""
+
+from typing import Any
+
+from llvmlite import ir
+
+from ._ir import INDEX, WORD, Function, Value, real_type
+from ._records import PANEL, PRODUCT, Panel, Step
+
+_AHEAD = 2048  # Bytes by which weights are fetched early; large plans come from main memory.
+
+
+def compute(name: str, itemsize: int, row: int, vector: int, registers: int) -> Function:
+    """Write the function that runs steps on groups, for `registers` vectors of `vector` bytes."""
+    code = Function(name, 5)
+    steps, count, space, groups, group_bytes = code.arguments
+    rows = _Rows(code, itemsize, row, vector, registers)
+    for i in code.count(count):
+        step = code.record(Step, steps, i)
+        # The weights of a step stay in the cache from one group to the next.
+        for group in code.count(groups):
+            start = space + group * group_bytes
+            with code.when(step.kind.equals(PRODUCT)):
+                rows.product(step, start)
+            for terms in 2, 4:
+                with code.when(step.kind.equals(terms)):
+                    rows.mix(step, start, terms)
+    code.leave()
+    return code
+
+
+class _Rows:
+    def __init__(
+        self, code: Function, itemsize: int, row: int, vector: int, registers: int
+    ) -> None:
+        self.code, self.itemsize, self.row, self.vector = code, itemsize, row, vector
+        self.kind = ir.VectorType(real_type(itemsize), vector // itemsize)
+        # Three quarters of the registers hold sums.
+        self.width = min(row, registers * 3 // 4 // PANEL * vector)
+
+    def weight(self, address: Value, index: int) -> Value:
+        value = self.code.load(address + index * self.itemsize, self.kind.element)
+        return value.splat(self.kind.count)
+
+    def product(self, step: Any, start: Value) -> None:
+        code, weights = self.code, [step.weights]
+        for i in code.count(step.count, weights):
+            panel = code.record(Panel, step.rows, i, INDEX)
+            for column in code.count(self.row, step=self.width):
+                source = start + (step.source + panel.source) * self.row + column
+                target = start + (step.target + panel.target) * self.row + column
+                for height in range(PANEL, 0, -1):
+                    with code.when(panel.height.equals(height)):
+                        self.panel(panel, height, weights[0], source, target)
+            weights[0] += panel.depth * (PANEL * self.itemsize)
+
+    def panel(self, panel: Any, height: int, weights: Value, source: Value, target: Value) -> None:
+        code, columns = self.code, range(0, self.width, self.vector)
+        places = [n * self.row + column for n in range(height) for column in columns]
+        carried = [weights, source, *[code.constant(None, self.kind)] * len(places)]
+        for _ in code.count(panel.depth, carried):
+            weights, source, *sums = carried
+            code.prefetch(weights + _AHEAD)
+            samples = [code.load(source + column, self.kind) for column in columns]
+            carried[:] = weights + PANEL * self.itemsize, source + self.row
+            for n in range(height):
+                weight = self.weight(weights, n)
+                carried += [code.multiply_add(weight, sample, sums.pop(0)) for sample in samples]
+        with code.either(panel.accumulate.differs(0)) as (adding, replacing):
+            with adding:
+                for place, total in zip(places, carried[2:], strict=True):
+                    code.store(target + place, total + code.load(target + place, self.kind))
+            with replacing:
+                for place, total in zip(places, carried[2:], strict=True):
+                    code.store(target + place, total)
+
+    def mix(self, step: Any, start: Value, terms: int) -> None:
+        code = self.code
+        for i in code.count(step.count):
+            entry = step.rows + i * (4 * (terms + 2))
+            numbers = [code.load(entry + 4 * k, INDEX).cast("zext", WORD) for k in range(terms + 2)]
+            rows = [start + number * self.row for number in numbers]
+            matrix = step.weights + i * (2 * terms * self.itemsize)
+            weights = [[self.weight(matrix, terms * n + k) for k in range(terms)] for n in (0, 1)]
+            for column in range(0, self.row, self.vector):
+                samples = [code.load(row + column, self.kind) for row in rows[:terms]]
+                for row, factors in zip(rows[terms:], weights, strict=True):
+                    total = factors[0] * samples[0]
+                    for factor, sample in zip(factors[1:], samples[1:], strict=True):
+                        total = code.multiply_add(factor, sample, total)
+                    code.store(row + column, total)
