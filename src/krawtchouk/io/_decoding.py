@@ -5,15 +5,14 @@ import logging
 import math
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._checks import Array
-from ._picture import to_counts
+from ._picture import Picture, to_counts
 
-# Decoders set this key of the metadata if nothing in the file says that its last channel is alpha.
-GUESSED_ALPHA = "guessed_alpha"
+GUESSED_ALPHA = "guessed_alpha"  # A key of the metadata, between a decoder and `read`.
 
 
 class Refusal(ValueError):
@@ -42,6 +41,10 @@ class Request:
                 "(KRAWTCHOUK_MAX_PIXELS) if that is right"
             )
 
+    def transposes(self, orientation: object) -> bool:
+        """Tell whether `upright` exchanges rows and columns."""
+        return self.orient and orientation in (5, 6, 7, 8)
+
     def upright(self, stack: Array, orientation: object) -> Array:
         """Apply an EXIF orientation to (frames, rows, columns, channels)."""
         if not self.orient or orientation not in range(2, 9):
@@ -56,6 +59,30 @@ class Request:
 def as_stack(frame: Array) -> Array:
     """View one frame, with or without channels, as a stack."""
     return frame.reshape(1, *frame.shape[:2], -1)
+
+
+def with_guessed_alpha(picture: Picture) -> Picture:
+    """Note that nothing in the file says that its last channel is alpha."""
+    return replace(picture, metadata={**picture.metadata, GUESSED_ALPHA: True})
+
+
+def each_box(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """Yield the name and the body of each box in a JP2 or ISO media container."""
+    at = 0
+    while at + 8 <= len(data):
+        length, name, start = int.from_bytes(data[at : at + 4]), data[at + 4 : at + 8], at + 8
+        if length == 1:
+            length, start = int.from_bytes(data[start : start + 8]), start + 8
+        at = len(data) if length < 8 else at + length
+        yield bytes(name), data[start:at]
+
+
+def boxes(data: bytes) -> dict[bytes, bytes]:
+    """Return the first box of each name."""
+    found: dict[bytes, bytes] = {}
+    for name, body in each_box(data):
+        found.setdefault(name, body)
+    return found
 
 
 def from_palette(indices: Array, colours: Array, opacity: Array | None = None) -> Array:

@@ -1,7 +1,6 @@
 """What each output format can hold, and how to write it."""
 
 import io
-import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -12,16 +11,23 @@ import numpy as np
 from PIL import Image
 
 from .._checks import Array
+from . import _exif, _jpeg2000, _png
 from ._picture import Picture, stacked
-from ._png import chunk
+from ._resolution import density, whole_density
+
+Holds = Callable[[Picture], dict[str, object]]
 
 
 @dataclass(frozen=True)
 class Format:
-    """An output format. `bits` is None where every type is kept."""
+    """An output format. `bits` is None where every type is kept.
+
+    `holds` tells, by the names in `_write`, which of a picture's metadata it keeps; None is all.
+    """
 
     name: str
     encode: Callable[[BinaryIO, Picture, int | None], None]
+    holds: Holds | None
     bits: int | None = 8
     channels: tuple[int, ...] = (1, 2, 3, 4)
     side: int = 2**31 - 1
@@ -33,33 +39,29 @@ def _npy(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
     np.save(stream, picture.pixels, allow_pickle=False)
 
 
-def _tiff(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
-    import tifffile
+def _tiff(stream: BinaryIO, picture: Picture, quality: int | None, ome: bool = False) -> None:
+    from .tiff._encode import encode
 
-    stack = stacked(picture)
-    colours = stack.shape[-1] - picture.has_alpha
-    extras = ["unspecified"] * (0 if colours == 3 else colours - 1)
-    extras += ["unassalpha"] * picture.has_alpha
-    tifffile.imwrite(
-        stream,
-        stack if stack.shape[-1] > 1 else stack[..., 0],
-        photometric="rgb" if colours == 3 else "minisblack",
-        planarconfig="contig" if stack.shape[-1] > 1 else None,
-        extrasamples=extras or None,
-        iccprofile=picture.icc_profile,
-        metadata=None,  # With its own metadata, tifffile would squeeze away a width of 1.
-    )
+    encode(stream, picture, ome)
 
 
-def _png(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
+def _png_file(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
     if picture.pixels.dtype == bool:
-        return _pillow("PNG", stream, picture, None)
-    data = imagecodecs.png_encode(np.ascontiguousarray(picture.pixels))
+        buffer = io.BytesIO()
+        Image.fromarray(picture.pixels).save(buffer, "PNG")
+        data = buffer.getvalue()
+    else:
+        data = imagecodecs.png_encode(np.ascontiguousarray(picture.pixels))
     stream.write(data[:33])  # The signature and IHDR.
-    if picture.icc_profile:
-        stream.write(chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.icc_profile)))
-    stream.write(data[33:])
-    return None
+    stream.writelines(_png.annotations(picture))
+    stream.write(memoryview(data)[33:])
+
+
+def _pfm(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
+    pixels = picture.pixels
+    kind = "f" if pixels.ndim == 2 else "F"
+    stream.write(f"P{kind}\n{pixels.shape[1]} {pixels.shape[0]}\n-1.0\n".encode())
+    stream.write(pixels[::-1].astype("<f4").tobytes())
 
 
 def _netpbm(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
@@ -71,21 +73,6 @@ def _netpbm(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
     top = min(picture.data_range or 65535, np.iinfo(pixels.dtype).max)
     stream.write(f"P{3 + pixels.ndim}\n{size}\n{top}\n".encode())
     stream.write(pixels.astype("u1" if top < 256 else ">u2").tobytes())
-
-
-def _jpeg2000(codec: str, stream: BinaryIO, picture: Picture, quality: int | None) -> None:
-    pixels = np.ascontiguousarray(picture.pixels)
-    data = imagecodecs.jpeg2k_encode(pixels, codecformat=codec, reversible=True, planar=False)
-    if codec == "jp2" and picture.icc_profile:
-        # The header box holds the colour box, which gives way to one with the profile.
-        outer, inner = data.index(b"jp2h") - 4, data.index(b"colr") - 4
-        old = int.from_bytes(data[inner : inner + 4])
-        box = (11 + len(picture.icc_profile)).to_bytes(4) + b"colr\2\0\0" + picture.icc_profile
-        length = int.from_bytes(data[outer : outer + 4]) + len(box) - old
-        data = (
-            data[:outer] + length.to_bytes(4) + data[outer + 4 : inner] + box + data[inner + old :]
-        )
-    stream.write(data)
 
 
 def _gif(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
@@ -113,6 +100,13 @@ def _pillow(kind: str, stream: BinaryIO, picture: Picture, quality: int | None) 
         options = {"quality": quality or 95, "subsampling": 0}
     elif kind == "AVIF":
         options = {"quality": quality or 95, "subsampling": "4:4:4"}
+    held = _pillow_holds(kind, picture)
+    if held.get("EXIF"):
+        options["exif"] = _exif.PREFIX + picture.metadata["exif"]
+    if held.get("XMP"):
+        options["xmp"] = picture.metadata["xmp"]
+    if kind in ("JPEG", "BMP") and (dpi := _dpi(kind, picture)):
+        options["dpi"] = dpi
     image = Image.fromarray(picture.pixels)
     profile = picture.icc_profile
     if kind in ("WEBP", "AVIF") and image.mode in ("L", "LA"):
@@ -123,24 +117,71 @@ def _pillow(kind: str, stream: BinaryIO, picture: Picture, quality: int | None) 
     stream.write(buffer.getbuffer())
 
 
-_TIFF = Format("TIFF", _tiff, None, bitmaps=True)
-_JPEG = Format("JPEG", partial(_pillow, "JPEG"), channels=(1, 3), side=65500, lossy=True)
+def _dpi(kind: str, picture: Picture) -> tuple[float, float] | None:
+    if kind == "JPEG":
+        return whole_density(picture, "inch", 65535)
+    return density(picture, "inch") if kind == "BMP" and _png.pixels_per_metre(picture) else None
+
+
+def _pillow_holds(kind: str, picture: Picture) -> dict[str, object]:
+    held: dict[str, object] = {"pixel size": _dpi(kind, picture)}
+    if kind in ("JPEG", "WEBP", "AVIF"):
+        room = 65500 if kind == "JPEG" else 2**31  # JPEG gives each one segment.
+        for name in "exif", "xmp":
+            held[name.upper()] = 0 < len(picture.metadata.get(name, b"")) <= room
+        held["colour profile"] = kind == "JPEG" or stacked(picture).shape[-1] > 2
+        stated = _exif.resolution(picture.metadata.get("exif")).get("pixel_size")
+        if held["EXIF"] and stated == picture.pixel_size:
+            held["pixel size"] = True
+    return held
+
+
+def _png_holds(picture: Picture) -> dict[str, object]:
+    size = _png.pixels_per_metre(picture) or density(picture, None)
+    return {"pixel size": size} | dict.fromkeys(("range", "EXIF", "XMP", "colour profile"), True)
+
+
+def _j2k_holds(picture: Picture) -> dict[str, object]:
+    return {"range": _jpeg2000.depth(picture)}
+
+
+def _jp2_holds(picture: Picture) -> dict[str, object]:
+    return _png_holds(picture) | _j2k_holds(picture) | {"pixel size": density(picture, "m")}
+
+
+def _netpbm_holds(picture: Picture) -> dict[str, object]:
+    return {"range": True}
+
+
+def _pixels_only(picture: Picture) -> dict[str, object]:
+    return {}
+
+
+def _by_pillow(name: str, **limits: Any) -> Format:
+    kind = name.upper()
+    return Format(name, partial(_pillow, kind), partial(_pillow_holds, kind), **limits)
+
+
+_TIFF = Format("TIFF", _tiff, None, None, bitmaps=True)
+_JPEG = _by_pillow("JPEG", channels=(1, 3), side=65500, lossy=True)
+OME_TIFF = Format("TIFF", partial(_tiff, ome=True), None, None, bitmaps=True)
 FORMATS = {
-    ".png": Format("PNG", _png, 16, side=1_000_000, bitmaps=True),
+    ".png": Format("PNG", _png_file, _png_holds, 16, side=1_000_000, bitmaps=True),
     ".tif": _TIFF,
     ".tiff": _TIFF,
-    ".npy": Format("NPY", _npy, None, bitmaps=True),
+    ".npy": Format("NPY", _npy, _pixels_only, None, bitmaps=True),
     ".jpg": _JPEG,
     ".jpeg": _JPEG,
-    ".webp": Format("WebP", partial(_pillow, "WEBP"), side=16383, lossy=True),
-    ".avif": Format("AVIF", partial(_pillow, "AVIF"), side=32768, lossy=True),
-    ".jp2": Format("JPEG 2000", partial(_jpeg2000, "jp2"), 16),
-    ".j2k": Format("JPEG 2000", partial(_jpeg2000, "j2k"), 16),
-    ".bmp": Format("BMP", partial(_pillow, "BMP"), channels=(1, 3), bitmaps=True),
-    ".gif": Format("GIF", _gif, side=65535),
-    ".tga": Format("TGA", partial(_pillow, "TGA"), side=65535),
-    ".pbm": Format("PBM", _netpbm, 1, (1,), bitmaps=True),
-    ".pgm": Format("PGM", _netpbm, 16, (1,)),
-    ".ppm": Format("PPM", _netpbm, 16, (1, 3)),
-    ".pnm": Format("PNM", _netpbm, 16, (1, 3), bitmaps=True),
+    ".webp": _by_pillow("WebP", side=16383, lossy=True),
+    ".avif": _by_pillow("AVIF", side=32768, lossy=True),
+    ".jp2": Format("JPEG 2000", partial(_jpeg2000.encode, "jp2"), _jp2_holds, 16),
+    ".j2k": Format("JPEG 2000", partial(_jpeg2000.encode, "j2k"), _j2k_holds, 16),
+    ".bmp": _by_pillow("BMP", channels=(1, 3), bitmaps=True),
+    ".gif": Format("GIF", _gif, _pixels_only, side=65535),
+    ".tga": _by_pillow("TGA", side=65535),
+    ".pbm": Format("PBM", _netpbm, _netpbm_holds, 1, (1,), bitmaps=True),
+    ".pgm": Format("PGM", _netpbm, _netpbm_holds, 16, (1,)),
+    ".ppm": Format("PPM", _netpbm, _netpbm_holds, 16, (1, 3)),
+    ".pnm": Format("PNM", _netpbm, _netpbm_holds, 16, (1, 3), bitmaps=True),
+    ".pfm": Format("PFM", _pfm, _pixels_only, None, (1, 3)),
 }

@@ -9,7 +9,7 @@ import numpy as np
 from .._checks import Array, DType
 from ._picture import Picture, stacked
 
-MARKS = ("nodata", "mask_page")  # The keys of the metadata that say how a file marks them.
+MARKS = ("nodata", "mask_page", "tiff")  # The keys of the metadata that say how a file marks them.
 
 
 def nodata_as(value: float | None, dtype: DType) -> Any:
@@ -33,9 +33,10 @@ def nodata_as(value: float | None, dtype: DType) -> Any:
 def masked(picture: Picture) -> Picture:
     """Add the pixels that hold NaN or the no-data value to those that are known to be missing."""
     pixels, valid = picture.pixels, picture.mask
-    found = []
+    found, metadata = [], picture.metadata
     if pixels.dtype.kind == "f" and np.isnan(pixels.min()):
         found.append(~np.isnan(pixels))
+        metadata = {"nodata": math.nan, **metadata}
     if (mark := nodata_as(picture.metadata.get("nodata"), pixels.dtype)) is not None:
         found.append(pixels != mark)
     for present in found:
@@ -44,23 +45,18 @@ def masked(picture: Picture) -> Picture:
         valid = present if valid is None else valid & present
     if valid is None:
         return picture
-    return dataclasses.replace(picture, mask=None if valid.all() else valid)
+    return dataclasses.replace(picture, mask=None if valid.all() else valid, metadata=metadata)
 
 
 def marked(picture: Picture) -> Picture:
-    """Put the no-data value, or else NaN, in the missing pixels; alpha stays as it is."""
+    """Put the no-data value, if there is one, in the missing pixels; alpha stays as it is."""
     pixels = picture.pixels
-    if picture.mask is None:
-        return picture
     mark = nodata_as(picture.metadata.get("nodata"), pixels.dtype)
-    if mark is None:
-        if pixels.dtype.kind != "f" or picture.metadata.get("mask_page"):
-            return picture
-        mark = pixels.dtype.type(np.nan)
+    if picture.mask is None or mark is None:
+        return picture
     result = pixels.copy()
     colours = np.s_[..., : -1 if picture.has_alpha else None]
-    missing = ~picture.mask & (pixels == pixels)  # NaN is a mark already.
-    stacked(picture, result)[colours][stacked(picture, missing)[colours]] = mark
+    stacked(picture, result)[colours][~stacked(picture, picture.mask)[colours]] = mark
     return dataclasses.replace(picture, pixels=result)
 
 

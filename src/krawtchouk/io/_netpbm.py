@@ -1,4 +1,4 @@
-"""PBM, PGM and PPM, as text or binary, in their stored counts."""
+"""PBM, PGM and PPM, as text or binary, in their stored counts; and PFM, which holds floats."""
 
 import math
 import re
@@ -57,6 +57,23 @@ def decode(stream: BinaryIO, request: Request) -> Picture:
         if not (match := _NEXT.match(data, at)):
             return from_stack(np.stack(frames), False, top)
         at = match.start(1)
+
+
+def decode_floats(stream: BinaryIO, request: Request) -> Picture:
+    """Decode a PFM. Its rows run from the bottom, and the sign of its scale is the byte order."""
+    data = stream.read()
+    if not (match := re.match(rb"P([fF])\s+(\d{1,18})\s+(\d{1,18})\s+(\S{1,64})\s", data)):
+        raise Refusal("its header is truncated or damaged")
+    shape, scale = (int(match[3]), int(match[2]), 1 if match[1] == b"f" else 3), float(match[4])
+    request.admit(*shape[:2])
+    if not 0 < abs(scale) < math.inf:
+        raise Refusal(f"it is damaged: its scale is {scale}")
+    at, nbytes = match.end(), 4 * math.prod(shape)
+    at += data[at - 1 : at + 1] == b"\r\n" and len(data) > at + nbytes
+    if len(data) < at + nbytes:
+        raise Refusal(f"it is truncated: {len(data) - at} of {nbytes} bytes of pixels")
+    values = np.frombuffer(data, "<f4" if scale < 0 else ">f4", nbytes // 4, at)
+    return from_stack(values.reshape(1, *shape)[:, ::-1])
 
 
 def _text(text: bytes, shape: tuple[int, int, int], bitmap: bool) -> Array:

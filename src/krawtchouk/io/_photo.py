@@ -1,4 +1,4 @@
-"""JPEG, JPEG 2000, AVIF and HEIC, whose samples may have more bits than Pillow keeps."""
+"""JPEG, AVIF and HEIC, whose samples may have more bits than Pillow keeps."""
 
 import struct
 from typing import BinaryIO
@@ -7,8 +7,8 @@ import imagecodecs
 import numpy as np
 
 from .._checks import missing_extra
-from . import _pillow
-from ._decoding import Refusal, Request, as_stack, from_cmyk, unmultiplied, widened_gray
+from . import _exif, _pillow
+from ._decoding import Refusal, Request, as_stack, boxes, unmultiplied
 from ._picture import Picture, from_stack
 
 
@@ -30,64 +30,24 @@ def decode_jpeg(stream: BinaryIO, request: Request) -> Picture:
         raise Refusal("it is truncated: the JPEG data ends early")
     if bits == 8:
         return _pillow.decode(stream, request, "JPEG")
-    stack = as_stack(imagecodecs.jpeg8_decode(data))
-    return from_stack(request.upright(stack, _pillow.orientation(exif)), False, 2**bits - 1)
-
-
-def decode_jpeg2000(stream: BinaryIO, request: Request) -> Picture:
-    """Decode a JP2 file or a bare codestream."""
-    data = stream.read()
-    boxes = _boxes(data) if data[4:8] == b"jP  " else {b"jp2c": data}
-    if b"jp2c" not in boxes:
-        raise Refusal("it is truncated: there is no JPEG 2000 codestream")
-    right, bottom, left, top, *_, channels, depth = struct.unpack_from(">8IHB", boxes[b"jp2c"], 8)
-    request.admit(bottom - top, right - left, channels=channels)
-    if b"\xff\xd9" not in boxes[b"jp2c"][-64:]:
-        raise Refusal("it is truncated: the JPEG 2000 data ends early")
-    stack = as_stack(imagecodecs.jpeg2k_decode(data, planar=False))
-    header = _boxes(boxes.get(b"jp2h", b""))
-    colour = header.get(b"colr", b"")
-    bits = 8 * stack.itemsize if b"pclr" in header else (depth & 127) + 1
-    if colour[:1] == b"\1" and int.from_bytes(colour[3:7]) == 12:
-        stack = from_cmyk(stack, 2**bits - 1)
-    if bits == 1:
-        stack = stack != 0
-    elif bits in (2, 4):
-        stack, bits = widened_gray(stack, bits), 8
-    profile = colour[3:] if colour[:1] == b"\2" else None
-    return from_stack(stack, stack.shape[-1] in (2, 4), 2**bits - 1, profile)
-
-
-def _boxes(data: bytes) -> dict[bytes, bytes]:
-    """Return the first box of each name in a JP2 or ISO media container."""
-    found: dict[bytes, bytes] = {}
-    at = 0
-    while at + 8 <= len(data):
-        length, name, start = int.from_bytes(data[at : at + 4]), data[at + 4 : at + 8], at + 8
-        if length == 1:
-            length, start = int.from_bytes(data[start : start + 8]), start + 8
-        end = len(data) if length < 8 else at + length
-        found.setdefault(name, data[start:end])
-        at = end
-    return found
+    turn = _exif.orientation(exif)
+    stack = request.upright(as_stack(imagecodecs.jpeg8_decode(data)), turn)
+    picture = from_stack(stack, False, 2**bits - 1)
+    return _exif.annotated(picture, exif, None, request.transposes(turn))
 
 
 def decode_avif(stream: BinaryIO, request: Request) -> Picture:
     """Decode AVIF of 8, 10 or 12 bits."""
     data = stream.read()
-    properties = _boxes(_boxes(_boxes(data).get(b"meta", b"")[4:]).get(b"iprp", b""))
-    flags = _boxes(properties.get(b"ipco", b"")).get(b"av1C", bytes(3))[2]
+    properties = boxes(boxes(boxes(data).get(b"meta", b"")[4:]).get(b"iprp", b""))
+    flags = boxes(properties.get(b"ipco", b"")).get(b"av1C", bytes(3))[2]
     if not flags & 0x40:
         return _pillow.decode(stream, request, "AVIF")
     image = _pillow.opened(stream, "AVIF", request)
     frames = getattr(image, "n_frames", 1)
     stack = imagecodecs.avif_decode(data).reshape(frames, image.height, image.width, -1)
-    return from_stack(
-        request.upright(stack, _pillow.orientation(image)),
-        stack.shape[-1] in (2, 4),
-        4095 if flags & 0x20 else 1023,
-        image.info.get("icc_profile"),
-    )
+    top = 4095 if flags & 0x20 else 1023
+    return _pillow.displayed(stack, stack.shape[-1] in (2, 4), image, request, top)
 
 
 def decode_heic(stream: BinaryIO, request: Request) -> Picture:
@@ -101,8 +61,10 @@ def decode_heic(stream: BinaryIO, request: Request) -> Picture:
     stack, top = as_stack(np.array(heif)), 2 ** heif.info["bit_depth"] - 1
     if heif.has_alpha and heif.premultiplied_alpha:
         stack = unmultiplied(stack, top)
+    exif = heif.info.get("exif")
+    turn = _exif.orientation(exif) or 1
     if not request.orient:
         # libheif has turned it already, as the container says; cameras repeat that in EXIF.
-        turn = _pillow.orientation(heif.info.get("exif") or b"")
         stack = Request(True, False, 0).upright(stack, {6: 8, 8: 6}.get(turn, turn))
-    return from_stack(stack, heif.has_alpha, top, heif.info.get("icc_profile"))
+    picture = from_stack(stack, heif.has_alpha, top, heif.info.get("icc_profile"))
+    return _exif.annotated(picture, exif, heif.info.get("xmp"), request.transposes(turn))

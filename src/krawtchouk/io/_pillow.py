@@ -3,25 +3,26 @@
 import importlib
 import threading
 import warnings
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 from PIL import Image, ImageFile
 
 from .._checks import Array
+from . import _exif
 from ._decoding import Request, as_stack, from_cmyk, from_palette, with_colour_key
 from ._picture import Picture, from_stack
+from ._resolution import from_density
 
 _PLUGINS = {
     "AVIF": "Avif",
     "BMP": "Bmp",
     "GIF": "Gif",
     "JPEG": "Jpeg",
-    "PNG": "Png",
     "TGA": "Tga",
     "WebP": "WebP",
 }
-_ORIENTATION = 0x0112
 _warnings_lock = threading.Lock()  # catch_warnings changes the state of the whole process.
 
 
@@ -37,17 +38,27 @@ def opened(stream: BinaryIO, kind: str, request: Request) -> ImageFile.ImageFile
     return image
 
 
-def orientation(source: Image.Image | bytes) -> Any:
-    """Return the EXIF orientation of an image or an EXIF block; None if it is unreadable."""
+def displayed(
+    stack: Array, alpha: bool, image: Image.Image, request: Request, top: int | None = None
+) -> Picture:
+    """Turn the frames of an image upright, and add its profile and metadata."""
     with _warnings_lock, warnings.catch_warnings(action="ignore"):
         try:
-            if isinstance(source, Image.Image):
-                return source.getexif().get(_ORIENTATION)
-            exif = Image.Exif()
-            exif.load(source)
-            return exif.get(_ORIENTATION)
+            turn = image.getexif().get(_exif.ORIENTATION)
         except Exception:  # Viewers show a picture whose metadata is damaged, and so do we.
-            return None
+            turn = None
+    info, size = image.info, {}
+    if "jfif_density" in info:
+        across, down = info["jfif_density"]
+        size = from_density(across, down, {1: "inch", 2: "cm"}.get(info["jfif_unit"]))
+    elif "dpi" in info and image.format not in ("JPEG", "MPO") and info["dpi"] != (1, 1):
+        size = from_density(info["dpi"][0], info["dpi"][1], "inch")
+    profile = None if image.mode in ("CMYK", "LAB") else info.get("icc_profile")
+    picture = from_stack(request.upright(stack, turn), alpha, top, profile)
+    if len(stack) > 1:
+        picture = replace(picture, stack_axes={"T": len(stack)})
+    turned = request.transposes(turn)
+    return _exif.annotated(picture, info.get("exif"), info.get("xmp"), turned, **size)
 
 
 def decode(stream: BinaryIO, request: Request, kind: str) -> Picture:
@@ -62,9 +73,7 @@ def from_image(image: Image.Image, request: Request) -> Picture:
     """Convert the current frame of a Pillow image."""
     request.admit(image.height, image.width)
     image.load()  # For TIFF this applies the orientation, and removes its tag.
-    stack, alpha = _pixels(image, request.indices)
-    profile = None if image.mode in ("CMYK", "LAB") else image.info.get("icc_profile")
-    return from_stack(request.upright(stack, orientation(image)), alpha, None, profile)
+    return displayed(*_pixels(image, request.indices), image, request)
 
 
 def _pixels(image: Image.Image, indices: bool) -> tuple[Array, bool]:
@@ -109,14 +118,12 @@ def _colours(image: Image.Image, stack: Array, key: int | bytes | None) -> tuple
 
 def _animation(image: Any, request: Request) -> Picture:
     gray = image.mode in ("1", "L", "LA", "P")
-    profile = image.info.get("icc_profile")
-    first = int(image.info.get("default_image", False))  # A poster outside the animation.
-    stack = np.empty((image.n_frames - first, image.height, image.width, 4), np.uint8)
-    for number, frame in enumerate(stack, first):
+    stack = np.empty((image.n_frames, image.height, image.width, 4), np.uint8)
+    for number, frame in enumerate(stack):
         image.seek(number)
         frame[...] = image.convert("RGBA")
     # Animations use transparency to patch earlier frames, so it counts only where it shows.
     alpha = bool((stack[..., 3] < 255).any())
     gray = gray and bool((stack[..., 1:3] == stack[..., :1]).all())
     stack = stack[..., ([0] if gray else [0, 1, 2]) + [3] * alpha]
-    return from_stack(request.upright(stack, orientation(image)), alpha, None, profile)
+    return displayed(stack, alpha, image, request)

@@ -14,7 +14,7 @@ from PIL import Image
 
 from .. import _checks as check
 from .._checks import Array
-from . import _netpbm, _npy, _photo, _pillow, _png
+from . import _bitmaps, _foreign, _jpeg2000, _netpbm, _npy, _photo, _pillow, _png
 from ._decoding import GUESSED_ALPHA, Refusal, Request, quiet
 from ._missing import masked
 from ._picture import Picture, luminance
@@ -32,6 +32,7 @@ _SIGNATURES = {
     "AVIF": rb"....ftyp(?:....){0,8}?avi[fs]",
     "HEIC": rb"....ftyp(?:hei[cxms]|hev[cx]|m[is]f1)",
     "NPY": rb"\x93NUMPY",
+    "PFM": rb"P[fF]\s",
     # TGA has no signature: this is a plausible colour map, picture type and depth.
     "TGA": rb".(?:\0[\x02\x03\x0a\x0b].{5}|\x01[\x01-\x03\x09\x0a\x0b].{4}[\x0f\x10\x18\x20]).{8}"
     rb"[\x01\x08\x0f\x10\x18\x20]",
@@ -57,7 +58,8 @@ def read(
     orient : bool, optional
         If False, ignore the orientation that the file records.
     indices : bool, optional
-        Return the indices of a still palette picture, and not its colours, as for labels.
+        For labels: return the indices of a still palette picture, and not its colours, and
+        leave gray of 2 or 4 bits unscaled.
     max_pixels : int, optional
         Refuse a file that declares more. By default ``settings.max_pixels``.
 
@@ -190,13 +192,15 @@ def _undecoded(image: Image.Image) -> BinaryIO | None:
 
 
 def _identify(stream: BinaryIO) -> str:
-    head = stream.read(64)
+    head = stream.read(1024)
     stream.seek(0)
     if not head:
         raise Refusal("it is empty")
-    if re.match(rb"P[1-6][\s#]", _netpbm.unmarked(head)):
+    if re.match(rb"P[1-6][\s#]", _netpbm.unmarked(head[:64])):
         return "Netpbm"
     for kind, signature in _SIGNATURES.items():
+        if kind == "TGA" and (advice := _foreign.advice(head)):
+            raise Refusal(advice)
         if re.match(signature, head, re.DOTALL):
             return kind
     raise Refusal(
@@ -206,16 +210,25 @@ def _identify(stream: BinaryIO) -> str:
 
 def _decode(stream: BinaryIO, kind: str, request: Request) -> Picture:
     if kind == "TIFF":
-        from . import _tiff
+        from .tiff._decode import decode
 
-        return _tiff.decode(stream, request)
+        try:
+            return decode(stream, request)
+        except Exception:  # A DICOM file may start as a TIFF, with or without being one.
+            stream.seek(0)
+            if advice := _foreign.advice(stream.read(1024)):
+                raise Refusal(advice) from None
+            raise
     own = {
         "PNG": _png.decode,
         "JPEG": _photo.decode_jpeg,
-        "JPEG 2000": _photo.decode_jpeg2000,
+        "JPEG 2000": _jpeg2000.decode,
         "AVIF": _photo.decode_avif,
         "HEIC": _photo.decode_heic,
         "Netpbm": _netpbm.decode,
+        "PFM": _netpbm.decode_floats,
+        "BMP": _bitmaps.decode_bmp,
+        "TGA": _bitmaps.decode_tga,
         "NPY": _npy.decode,
     }
     return own[kind](stream, request) if kind in own else _pillow.decode(stream, request, kind)

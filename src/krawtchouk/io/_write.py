@@ -1,6 +1,8 @@
 """Fit an array to an output format, or say why it does not fit."""
 
+import math
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +11,9 @@ from numpy.typing import ArrayLike, DTypeLike
 from .. import _checks as check
 from .._checks import Array, DType
 from ._atomic import replacing
-from ._encoders import FORMATS, Format
-from ._picture import Picture, from_stack, to_counts, unstacked
+from ._encoders import FORMATS, OME_TIFF, Format
+from ._missing import nodata_as
+from ._picture import Picture, consistent, from_stack, full_range, to_counts, unstacked, with_stack
 
 
 def imwrite(
@@ -79,7 +82,7 @@ def write(
     dtype: DTypeLike | None = None,
     quality: int | None = None,
 ) -> None:
-    """Write a `Picture`, with its alpha, its range and, where the format can, its profile.
+    """Write a `Picture`, with its alpha and, where the format can, its range and metadata.
 
     Parameters
     ----------
@@ -87,7 +90,7 @@ def write(
         As in `krawtchouk.imwrite`.
     picture : Picture
         Float pixels with a `data_range` are counts, and are rounded and clipped to it if the
-        format holds no floats.
+        format holds no floats. EXIF is written too, and may hold a location.
 
     Examples
     --------
@@ -112,7 +115,33 @@ def write_and_tell(
             raise ValueError(f"quality is for JPEG, WebP and AVIF; {form.name} is lossless")
     with replacing(path) as stream:
         form.encode(stream, ready, quality)
-    return []
+    if form.holds is None:
+        return []
+    held = form.holds(ready)
+    return [name for name, has in _carried(ready).items() if has and not held.get(name)]
+
+
+def _carried(picture: Picture) -> dict[str, object]:
+    """Tell what a picture has that a format may be unable to hold."""
+    known, dtype = picture.metadata, picture.pixels.dtype
+    size = {} if "georeferencing" in known else picture.pixel_size or {}
+    nodata = nodata_as(known.get("nodata"), dtype)
+    marked = nodata != nodata or (picture.has_alpha and known.get("mask_page"))
+    narrow = dtype.kind == "u" and (picture.data_range or math.inf) < (full_range(dtype) or 0)
+    return {
+        "axes": picture.stack_axes,
+        "pixel size": size,
+        "Z spacing": "Z" in size,
+        "channel names": known.get("channel_names"),
+        "colour tables": known.get("colour_tables"),
+        "georeferencing": known.get("georeferencing"),
+        "mark of missing pixels": picture.mask is not None and not marked,
+        "range": narrow,
+        "EXIF": known.get("exif"),
+        "XMP": known.get("xmp"),
+        "colour profile": picture.icc_profile,
+        "description": any(known.get(key) for key in ("description", "ome", "gdal")),
+    }
 
 
 def fitted(
@@ -128,16 +157,20 @@ def fitted(
         raise ValueError("has_alpha needs a channel_axis with at least two channels")
     top = None if stack.dtype == bool else picture.data_range
     try:
-        if form.bits is not None:
+        if form.bits is not None or form.name == "PFM":
             _require_layout(form, stack, picture.has_alpha)
         stack = _stored(stack, form, picture.data_range, dtype)
     except ValueError as error:
         raise ValueError(f"cannot write {os.fspath(path)}: {error}") from None
-    if form.name == "NPY":
-        return form, Picture(unstacked(stack, frames is not None, channels is not None))
+    picture = consistent(picture)
+    mask = None if picture.mask is None else check.stack(picture.mask, frames, channels)
     if form.name == "PPM":
         stack = np.broadcast_to(stack, (*stack.shape[:3], 3))
-    return form, from_stack(stack, picture.has_alpha, top, picture.icc_profile)
+    ready = from_stack(stack, picture.has_alpha, top, picture.icc_profile)
+    ready = with_stack(ready, picture, mask)
+    if form.name == "NPY":  # An axis of length 1 is kept.
+        ready = replace(ready, pixels=unstacked(stack, frames is not None, channels is not None))
+    return form, ready
 
 
 def _format(path: str | os.PathLike[str]) -> Format:
@@ -146,7 +179,8 @@ def _format(path: str | os.PathLike[str]) -> Format:
     suffix = Path(path).suffix.lower()
     if suffix not in FORMATS:
         raise ValueError(f"cannot write {path}: the suffix must be one of {' '.join(FORMATS)}")
-    return FORMATS[suffix]
+    named_ome = Path(path).name.lower().endswith((".ome.tif", ".ome.tiff"))
+    return OME_TIFF if named_ome else FORMATS[suffix]
 
 
 def _require_layout(form: Format, stack: Array, has_alpha: bool) -> None:
@@ -168,6 +202,8 @@ def _stored(stack: Array, form: Format, data_range: int | None, wanted: DTypeLik
     dtype = (stack.dtype if wanted is None else np.dtype(wanted)).newbyteorder("=")
     if dtype.kind not in "biufc":
         raise TypeError(f"dtype must be a type of number, got {wanted!r}")
+    if form.name == "PFM":
+        dtype = np.dtype(np.float32)
     if stack.dtype.kind == "c" and (form.bits is not None or dtype.kind != "c"):
         raise ValueError("complex values need .tif or .npy; or take the real part or magnitude")
     counts = form.bits is not None or dtype.kind not in "fc"

@@ -1,0 +1,113 @@
+"""The stored samples of a page, and which of them are missing."""
+
+import math
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+import imagecodecs
+import numpy as np
+
+from ..._checks import Array
+from .._decoding import Refusal
+
+JPEG = (6, 7, 33007, 34892)
+_LERC, _LERC_PARAMETERS, _YCBCR = 34887, 50674, 6
+# With these, data that was cut gives too few samples, or an error: none, LZW, Deflate, PackBits,
+# LZMA and Zstandard.
+_SELF_CHECKING = (1, 5, 8, 32946, 32773, 34925, 50000)
+
+_Decoder = Callable[[bytes, int, tuple[int, ...]], tuple[Array, Array | None]]
+
+
+def require_whole(page: Any, size: int) -> None:
+    """Refuse a page that was cut. A byte count may pass the end of a file that is complete."""
+    spans = list(zip(page.dataoffsets, page.databytecounts, strict=False))
+    whole = len(spans) >= math.prod(page.chunked)
+    for number, (start, length) in enumerate(spans):
+        if not whole or start + length <= size:
+            continue
+        page.parent.filehandle.seek(min(start, size))
+        data = page.parent.filehandle.read(max(size - start, 0))
+        if page.compression in JPEG:
+            whole = b"\xff\xd9" in data
+        elif whole := bool(data) and page.compression in _SELF_CHECKING:
+            try:
+                segment, _, shape = page.decode(data, number)
+                whole = segment.size == math.prod(shape)
+            except Exception:
+                whole = False
+    if not whole:
+        raise Refusal(f"it is truncated: the pixels of page {page.index + 1} are incomplete")
+    page.databytecounts = tuple(min(length, size - start) for start, length in spans)
+
+
+def is_sparse(page: Any) -> bool:
+    """Tell whether the file leaves out strips or tiles, as GDAL does with empty ones."""
+    return not (all(page.dataoffsets) and all(page.databytecounts))
+
+
+def samples(page: Any, nodata: Any) -> tuple[Array, Array | None]:
+    """Return (frames, rows, columns, samples), and a mask if the coding leaves some out."""
+    if page.photometric == _YCBCR and page.compression not in JPEG and page.is_subsampled:
+        raise Refusal("subsampled YCbCr outside JPEG compression is not supported")
+    decode = _decoder(page, nodata)
+    if decode is None and not is_sparse(page):
+        return frames_first(page.asarray(), page), None
+    values = np.full(page.shaped, nodata or 0, page.dtype)
+    valid = np.zeros(page.shaped, bool)
+    spans = zip(range(math.prod(page.chunked)), page.dataoffsets, page.databytecounts, strict=False)
+    for number, start, length in spans:
+        if not (start and length):
+            continue
+        page.parent.filehandle.seek(start)
+        data = page.parent.filehandle.read(length)
+        _, (plane, *corner, _), shape = page.decode(None, number)
+        if decode is None:
+            tables = {"jpegtables": page.jpegtables, "jpegheader": page.jpegheader}
+            segment, known = page.decode(data, number, **tables)[0], None
+        else:
+            segment, known = decode(data, number, shape)
+        place = plane, *(slice(at, at + n) for at, n in zip(corner, shape, strict=False))
+        inside = tuple(map(slice, values[place].shape))
+        values[place] = segment[inside]
+        valid[place] = True if known is None else known[inside]
+    return frames_first(values, page), None if valid.all() else frames_first(valid, page)
+
+
+def frames_first(values: Array, page: Any) -> Array:
+    """Reorder the samples of pages like `page` as (frames, rows, columns, samples)."""
+    planes, _, rows, columns, interleaved = page.shaped
+    values = np.moveaxis(values.reshape(-1, *page.shaped), 1, -1)
+    return values.reshape(-1, rows, columns, interleaved * planes)
+
+
+def _decoder(page: Any, nodata: Any) -> _Decoder | None:
+    """Return our own decoder of a segment, where tifffile's would change or drop something."""
+
+    def bands(data: bytes, number: int, shape: tuple[int, ...]) -> tuple[Array, None]:
+        # Naming one colour space for both sides turns libjpeg's conversion off.
+        same = {"colorspace": "ycbcr", "outcolorspace": "ycbcr"}
+        return imagecodecs.jpeg8_decode(data, tables=page.jpegtables, **same)[None], None
+
+    def lerc(data: bytes, number: int, shape: tuple[int, ...]) -> tuple[Array, Array | None]:
+        outer = (page.tags.valueof(_LERC_PARAMETERS) or (0, 0))[1]
+        data = (bytes, zlib.decompress, imagecodecs.zstd_decode)[outer](data)
+        values, known = imagecodecs.lerc_decode(data, masks=True)
+        area = (1, -1, shape[2])
+        if known is None:
+            known = np.ones(math.prod(shape[:3]), bool)
+        if known.ndim == 3:  # Bands with masks of their own are stored one after another.
+            values, known = (np.moveaxis(x, 0, -1)[None] for x in (values, known))
+        else:
+            known = known.reshape(area)[..., None]
+            values = values.reshape(*known.shape[:3], -1)
+        if values.shape[-1] == shape[-1] - 1:  # libtiff keeps an alpha of 0 and 255 as the mask.
+            return np.concatenate([values * known, known * np.uint8(255)], axis=-1), None
+        gap = np.nan if values.dtype.kind == "f" else nodata or 0
+        return np.where(known, values, values.dtype.type(gap)), known
+
+    if page.compression == _LERC and page.predictor == 1:
+        return lerc
+    gray_bands = page.photometric in (0, 1) and page.shaped[-1] == 3
+    return bands if page.compression == 7 and gray_bands and not page.is_jfif else None
