@@ -5,83 +5,112 @@ safe after a fork, under Dask, and when the user calls from several threads at o
 """
 
 import contextlib
+import ctypes
 import os
+import queue
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from ._settings import settings
 
 T = TypeVar("T")
 
+_core: Callable[[], int] | None = None
+if hasattr(os, "sched_setaffinity"):
+    with contextlib.suppress(OSError, AttributeError):
+        _core = ctypes.PyDLL(None).sched_getcpu
 
-class _Shared:
+
+class _Crew:
+    """Threads that start when first needed. A future would cost a tenth of a 256² transform."""
+
     def __init__(self) -> None:
         self.reset()
 
     def reset(self) -> None:
-        self.pool = ThreadPoolExecutor(256, "krawtchouk")  # Threads start only when needed.
+        self.tasks: queue.SimpleQueue[tuple[Callable[[], object], int, int]] = queue.SimpleQueue()
+        self.size = 0
         self.busy = threading.Lock()
 
+    def start(self, work: Callable[[], object], helpers: int) -> None:
+        with contextlib.suppress(RuntimeError):  # No new threads while the interpreter exits.
+            while self.size < helpers:
+                threading.Thread(target=self._serve, name="krawtchouk", daemon=True).start()
+                self.size += 1
+        task = work, threading.get_native_id(), _core() if _core else -1
+        for _ in range(min(helpers, self.size)):
+            self.tasks.put(task)
 
-_shared = _Shared()
+    def _serve(self) -> None:
+        while True:
+            work, caller, core = self.tasks.get()
+            if _core and _core() == core:
+                # Linux wakes a thread on the caller's core if the others look busy, as they do
+                # while BLAS's idle threads spin, and leaves it there for longer than a job takes.
+                with contextlib.suppress(OSError):
+                    os.sched_setaffinity(0, os.sched_getaffinity(caller) - {core})
+            with contextlib.suppress(Exception):
+                work()
+            del work
+
+
+_crew = _Crew()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_shared.reset)
+    os.register_at_fork(after_in_child=_crew.reset)
+
+
+@contextlib.contextmanager
+def helped(work: Callable[[], object], helpers: int) -> Iterator[None]:
+    """Start `work` on other threads, unless the cores are taken already.
+
+    Nothing waits for them or hears of their errors: the caller must be able to finish alone.
+    """
+    busy = _crew.busy
+    if helpers < 1 or not busy.acquire(blocking=False):
+        yield
+        return
+    try:
+        _crew.start(work, helpers)
+        yield
+    finally:
+        busy.release()
 
 
 def for_each(work: Callable[[T], object], items: Sequence[T]) -> None:
     """Call `work` on every item. While the cores are taken already, do so in this thread."""
-    helpers = min(settings.threads, len(items)) - 1
-    busy = _shared.busy
-    if helpers < 1 or not busy.acquire(blocking=False):
-        for item in items:
-            work(item)
-        return
-    queue = list(items)[::-1]
+    waiting = list(items)[::-1]
+    errors: list[BaseException] = []
+    working: list[threading.Lock] = []
 
     def drain() -> None:
         try:
             while True:
                 try:
-                    item = queue.pop()
+                    item = waiting.pop()
                 except IndexError:
                     return
                 work(item)
         finally:
-            queue.clear()  # After an error or Ctrl-C, the others stop at their next item.
+            waiting.clear()  # After an error or Ctrl-C, the others stop at their next item.
 
-    try:
-        futures = []
-        with contextlib.suppress(RuntimeError):  # No new threads while the interpreter exits.
-            futures = [_shared.pool.submit(drain) for _ in range(helpers)]
+    def assist() -> None:
+        lock = threading.Lock()
+        with lock:
+            working.append(lock)
+            try:
+                drain()
+            except BaseException as error:
+                errors.append(error)
+
+    with helped(assist, min(settings.threads, len(items)) - 1):
         try:
             drain()
         finally:
-            errors = [future.exception() for future in futures if not future.cancel()]
-        for error in filter(None, errors):
-            raise error
-    finally:
-        busy.release()
-
-
-@contextlib.contextmanager
-def helped(work: Callable[[], object], helpers: int) -> Iterator[None]:
-    """Start `work` on other threads, unless the cores are taken, and do not wait for them.
-
-    This is for work that shares itself out, and that the caller can finish alone.
-    """
-    busy = _shared.busy
-    if not busy.acquire(blocking=False):
-        yield
-        return
-    try:
-        with contextlib.suppress(RuntimeError):
-            for _ in range(helpers):
-                _shared.pool.submit(work)
-        yield
-    finally:
-        busy.release()
+            for lock in working:
+                lock.acquire()
+    if errors:
+        raise errors[0]
 
 
 def slices(length: int, step: int) -> list[slice]:
