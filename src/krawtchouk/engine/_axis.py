@@ -1,6 +1,5 @@
 """Run plans along the axes of arrays of any layout, on all cores."""
 
-import math
 import threading
 import time
 from collections.abc import Mapping
@@ -12,8 +11,9 @@ from .._checks import Array
 from .._settings import settings
 from .._threads import helped
 from ._cache import cached
+from ._layout import Layout
 from ._plans import Recipe, plan
-from ._schedule import Job, Layout
+from ._schedule import Job
 from ._steps import Plan
 from .kernel._records import DOUBTFUL, FINISHED, PRIVATE, SHARED, WAITING
 
@@ -37,8 +37,7 @@ class Transform:
         )
         self.dtype, self.job = check.result_dtype(x.dtype), None
         if self.plans and _readable(x.dtype) == x.dtype:
-            strides = [self.dtype.itemsize * math.prod(self.shape[a + 1 :]) for a in range(x.ndim)]
-            target = Layout(self.shape, tuple(strides), self.dtype)
+            target = Layout.packed(self.shape, self.dtype, reversed(range(x.ndim)))
             self.job = _job(_layout(x), target, tuple(self.plans.items()), settings.threads)
         self.nbytes = sum(part.nbytes for part in ([self.job] if self.job else self.plans.values()))
 

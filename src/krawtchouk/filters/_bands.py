@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as check
-from .._checks import Array
+from .._checks import Array, DType
 from .._jit import jit
 from .._threads import for_each, slices
 from ..engine import _lazy
+from ..engine._steps import Plan, packed, product
 
 _PIECE = 2**18
+_ROWS = 192  # Of a band, made dense at a time.
 _RUN = 1024  # Samples that are summed while they stay in the first-level cache.
 
 
@@ -33,8 +35,21 @@ def require_room(reach: int, size: int, name: str) -> None:
     )
 
 
+def plan(band: Array, dtype: DType) -> Plan:
+    """Return a band matrix as a plan for the engine, whose entries must be of the order of 1."""
+    reach, size, steps = len(band) // 2, band.shape[1], []
+    for rows in slices(size, _ROWS):
+        n = np.arange(rows.stop - rows.start)
+        A = np.zeros((len(n), len(n) + 2 * reach))
+        A[n, n + np.arange(len(band))[:, None]] = band[:, rows]
+        left = rows.start - reach  # The sample under the first column.
+        A = A[:, max(-left, 0) : size - left]
+        steps += product(A, dtype, max(left, 0), size + rows.start)
+    return Plan(packed(steps), np.arange(size), size + np.arange(size), 2 * size)
+
+
 def along(x: Array, axis: int, band: Array) -> Array:
-    """Multiply along `axis` by a band matrix."""
+    """Multiply along `axis` by a band matrix, with no plan: for a few lines, or a single use."""
     dtype = check.result_dtype(x.dtype)
     size = x.shape[axis]
     source = np.ascontiguousarray(x, dtype).view(check.real_dtype(dtype))

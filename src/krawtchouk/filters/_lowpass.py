@@ -7,16 +7,21 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._checks import Array, Ints
+from .._checks import Array, DType, Ints
 from .._jit import jit
 from .._masks import masked
+from ..engine._axis import separable
 from ..engine._cache import cached
+from ..engine._steps import Plan
 from . import _bands
 
 _WIDEST = 1024
 # The lattice extends this many times (size + width) beyond each end of the picture. Far from its
 # own ends a mask blurs evenly, and only the rows under the picture are ever computed.
 _MARGIN = 256
+_NOISE = 3e-14  # Rounding leaves taps up to this size where the true ones are far smaller.
+# The engine takes whole lines in groups. That pays from so many lines, and up to such a length.
+_MANY_LINES, _LONGEST_LINE = 16, 2**14
 
 
 def binomial_mask(size: int, width: int, cutoff: int = 1) -> Array:
@@ -113,10 +118,8 @@ def lowpass(
     masks = {a: (x.shape[a], w, c) for a, w, c in zip(axes, widths, cutoffs, strict=True)}
     for size, w, _ in masks.values():
         _bands.require_room(w, size, "width")
-    reach, function = (
-        dict(zip(axes, widths, strict=True)),
-        _lowpass if mask is None else _normalised,
-    )
+    reach = dict(zip(axes, widths, strict=True))
+    function = _lowpass if mask is None else _normalised
     return picture.restored(_bands.filtered(function, x, reach, masks))
 
 
@@ -125,9 +128,22 @@ def _checked_cutoff(cutoff: int, width: int) -> int:
 
 
 def _lowpass(x: Array, origin: Sequence[int], masks: dict[int, tuple[int, int, int]]) -> Array:
+    plans, dtype = {}, check.real_dtype(x.dtype)
     for axis, mask in masks.items():
-        x = _bands.along(x, axis, _band(*mask, origin[axis], x.shape[axis]))
-    return x
+        length = x.shape[axis]
+        if x.size >= _MANY_LINES * length and length <= _LONGEST_LINE:
+            plans[axis] = _plan((*mask, origin[axis], length), dtype)
+        else:
+            x = _bands.along(x, axis, _band(*mask, origin[axis], length))
+    if not plans:
+        return x
+    separable(x, plans, out := np.empty(x.shape, check.result_dtype(x.dtype)))
+    return out
+
+
+@cached
+def _plan(band: tuple[int, ...], dtype: DType) -> Plan:
+    return _bands.plan(_band(*band), dtype)
 
 
 def _normalised(x: Array, origin: Sequence[int], masks: dict[int, tuple[int, int, int]]) -> Array:
@@ -160,7 +176,10 @@ def _band(size: int, width: int, cutoff: int, first: int, count: int) -> Array:
     series = values @ chebyshev.chebvander(nodes, width)
     series[0] /= 2  # The common factor goes when the rows are normalised.
     x = margin + np.arange(first - width - 1.0, first + count + width)
-    return _rows(series, np.sqrt((x + 1) * (N - x)) / N, first, count, size)
+    band = _rows(series, np.sqrt((x + 1) * (N - x)) / N, first, count, size)
+    band[np.abs(band) < _NOISE] = 0
+    band /= band.sum(axis=0)
+    return band
 
 
 @jit
@@ -181,7 +200,7 @@ def _mask(orders: Array, N: int, width: int, cutoff: int) -> Array:
 
 @jit
 def _rows(series: Array, links: Array, first: int, count: int, size: int) -> Array:
-    """Sum a Chebyshev series in the tridiagonal matrix, reflect at the border, and normalise."""
+    """Sum a Chebyshev series in the tridiagonal matrix, and reflect at the border."""
     width = len(series) - 1
     reach = min(width, size - 1)
     band = np.zeros((2 * reach + 1, count))
@@ -196,9 +215,8 @@ def _rows(series: Array, links: Array, first: int, count: int, size: int) -> Arr
                 far[t + 1] = twice * (link[t] * near[t] + link[t + 1] * near[t + 2]) - far[t + 1]
                 total[t + 1] += series[degree] * far[t + 1]
             old, new = new, old
-        gain = row.sum()
         for t in range(2 * width + 1):
             source = (first + k + t - width) % (2 * size)
             source = min(source, 2 * size - 1 - source)
-            band[source - (first + k) + reach, k] += row[t + 1] / gain
+            band[source - (first + k) + reach, k] += row[t + 1]
     return band
