@@ -94,3 +94,11 @@ def test_lowpass_removes_noise_as_well_as_a_gaussian():
     x = clean + 25 * noise(*clean.shape)
     best = max(psnr(clean, gaussian_filter(x, s)) for s in np.arange(0.8, 1.5, 0.1))
     assert max(psnr(clean, kr.lowpass(x, w)) for w in (2, 3, 4)) > best - 0.15
+
+
+@pytest.mark.parametrize(("width", "cutoff"), [(0, 1), (3, 2), (200, 1), (120, 9)])
+@pytest.mark.parametrize("size", [5, 450])
+def test_many_lines_are_filtered_as_one_is(size, width, cutoff):
+    x = noise(size, 40)
+    together = kr.lowpass(x, width, cutoff, axes=0)
+    close(together[:, 7], kr.lowpass(x[:, 7], width, cutoff))

@@ -37,3 +37,18 @@ def test_a_constant_lives_in_order_zero_alone(window):
     L = kr.local_moments(np.full((10, 12), 5), window, order=2)
     close(L, np.broadcast_to(np.diag([5, 0, 0]), L.shape))
     close(kr.local_reconstruct(L, window), np.full((10, 12), 5))
+
+
+@pytest.mark.parametrize("window", [1, 2, 9, 30])
+@pytest.mark.parametrize("shape", [(140,), (7, 101), (90, 67, 2)])
+def test_round_trip_on_pictures_of_many_segments(shape, window):
+    x, channel_axis = noise(*shape) * (1 + 2j), -1 if len(shape) == 3 else None
+    windows = (3, window) if len(shape) > 1 else window
+    L = kr.local_moments(x, windows, channel_axis=channel_axis)
+    close(kr.local_reconstruct(L, windows, channel_axis=channel_axis), x, 1e-11)
+
+
+def test_low_orders_come_back_through_the_adjoint():
+    x, L = noise(80, 95), noise(80, 95, 3, 2, seed=1)
+    forward = np.vdot(kr.local_moments(x, 7, (2, 1)), L)
+    assert np.vdot(x, kr.local_reconstruct(L, 7)) == pytest.approx(forward, rel=1e-12)

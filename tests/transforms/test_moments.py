@@ -28,17 +28,17 @@ def test_any_axes_orders_and_foci_equal_the_dense_product(data, shape, is_comple
     close(back, dense(Q, {a: K.T for a, K in bases.items()}))
 
 
-@pytest.mark.parametrize("size", [255, 256, 257, 448, 449, 450, 451, 1500, 1501, 1502, 1503])
+@pytest.mark.parametrize("size", [15, 16, 17, 48, 49, 50, 51, 96, 97, 98, 99, 450, 901])
 @pytest.mark.parametrize("focus", [0.5, 0.3, 0.95])
 def test_every_plan_in_every_layout(size, focus):
-    for order in size - 1, size - 2, size // 3, 20:
+    for order in size - 1, size - 2, size // 3, 9:
         K = kr.basis(size, order, focus=focus)
         for shape, axis in (
             ((size,), 0),
             ((size, 9), 0),
             ((9, size), 1),
             ((2, size, 3), 1),
-            ((2, size, 9), 1),
+            ((2, size, 35), 1),
         ):
             for dtype, tolerance in (float, 2e-12), (np.float32, 3e-5):
                 x = noise(*shape).astype(dtype)
@@ -80,7 +80,7 @@ def test_large_round_trip_and_its_memory(focus):
     assert peak < 2.5 * x.nbytes
 
 
-def test_a_first_transform_imports_no_compiler():
+def test_a_first_transform_does_not_import_numba():
     code = "import sys, krawtchouk as kr; kr.moments([[1.0] * 512] * 512); print(*sys.modules)"
     assert not {"numba", "scipy", "matplotlib", "dask"} & set(python("-c", code).split())
 
@@ -123,3 +123,10 @@ def test_order_zero_of_flat_blocks_is_their_mean():
     x = noise(16, 24)
     back = kr.block_reconstruct(kr.block_moments(x, order=0, flat=True), x.shape, flat=True)
     close(back, np.kron(x.reshape(2, 8, 3, 8).mean(axis=(1, 3)), np.ones((8, 8))))
+
+
+@pytest.mark.parametrize("shape", [(21, 16), (16, 21), (3, 70), (19, 29)])
+def test_blocks_past_the_end_are_filled_by_reflection(shape):
+    x = noise(*shape)
+    padded = np.pad(x, [(0, -n % 8) for n in shape], mode="symmetric")
+    close(kr.block_moments(x), kr.block_moments(padded), 0)

@@ -38,9 +38,10 @@ class Job:
         self.source, self.target = read.real(), written.real()._replace(array=TARGET)
 
         def growth(axis: int) -> tuple[float, int]:
-            return self.target.shape[axis] / self.source.shape[axis], abs(self.source.strides[axis])
+            return self.target.shape[axis] / self.source.shape[axis], -axis
 
-        # Shrink first and grow last, so that the arrays between passes are small.
+        # Shrink first and grow last, so that the arrays between passes are small. The order does
+        # not depend on the layout, so neither does the rounding.
         self.plans = {axis: plans[axis - 1] for axis in sorted((a + 1 for a in plans), key=growth)}
         self.shapes, self.lines = [list(self.source.shape[: len(self.target.shape)])], []
         total = 0.0
