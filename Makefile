@@ -4,10 +4,10 @@ BIN := $(VENV)/bin
 
 .PHONY: demo test lint docs clean
 
-demo: $(VENV)/.base .compiled
+demo: $(VENV)/.base
 	$(BIN)/krawtchouk analyze sample_images/camera.png -o demo --force
 
-test: $(VENV)/.test .compiled
+test: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n 2
 
 lint: $(VENV)/.dev
@@ -20,7 +20,7 @@ docs: $(VENV)/.dev
 	$(BIN)/mkdocs build --strict
 
 clean:
-	rm -rf $(VENV) .compiled build demo dist site
+	rm -rf $(VENV) build demo dist site
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -31,9 +31,4 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 
 $(VENV)/.test $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.[$*]'
-	touch $@
-
-# Numba notices a change to a kernel's own file, but not to the helpers compiled into it.
-.compiled: $(shell grep -rlE '_jit|_simd|numba' src --include='*.py')
-	find src -name '*.nb[ic]' -delete
 	touch $@
