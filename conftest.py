@@ -1,6 +1,7 @@
 """Set-up that the tests share with the examples in docstrings."""
 
 import dataclasses
+import importlib.util
 import sys
 
 import matplotlib
@@ -10,6 +11,7 @@ from hypothesis import HealthCheck, settings
 
 import krawtchouk as kr
 
+collect_ignore = [] if importlib.util.find_spec("torch") else ["src/krawtchouk/torch.py"]
 matplotlib.use("Agg")
 settings.register_profile(
     "quick",

@@ -14,6 +14,7 @@ nav:
       - algebra.md
       - files.md
       - dask.md
+      - torch.md
       - command-line.md
   - Reference:
       - conventions.md

@@ -150,18 +150,21 @@ def test_settings_start_from_the_environment():
 def test_missing_extras_say_what_to_install_and_nothing_else_needs_them():
     code = """
 import sys
-sys.modules.update(dict.fromkeys(["sklearn", "dask", "distributed", "sympy", "pillow_heif"]))
+sys.modules.update(dict.fromkeys("sklearn dask distributed sympy pillow_heif".split()))
 sys.stderr = sys.stdout
 from krawtchouk import *
 import krawtchouk as kr, krawtchouk.cli
 assert algebra.System(1).transform([1, 2]).tolist() == [3, -1]
 imwrite("a.png", lowpass([[9, 9]]))
 krawtchouk.cli.main(["features", "a.png", "-o", "a.csv", "--scheduler", "unused"])
-for call in lambda: kr.sklearn, lambda: imread(b"\\0\\0\\0\\x18ftypheic" + bytes(64)):
+assert "torch" not in sys.modules
+sys.modules["torch"] = None
+heic = b"\\0\\0\\0\\x18ftypheic" + bytes(64)
+for call in lambda: imread(heic), lambda: kr.torch, lambda: kr.sklearn:
     try:
         call()
     except (ImportError, ValueError) as error:
         print(error)
 """
     printed = python("-c", code)
-    assert all(f"krawtchouk[{extra}]" in printed for extra in ("dask", "sklearn", "heic"))
+    assert all(f"krawtchouk[{extra}]" in printed for extra in ("dask", "sklearn", "heic", "torch"))

@@ -1,5 +1,6 @@
 """The code in the README, the manual and the notebooks runs, and the reference is complete."""
 
+import importlib.util
 import inspect
 import re
 import shlex
@@ -18,6 +19,12 @@ PAGES = {
     path.relative_to(ROOT).as_posix(): path.read_text("utf-8")
     for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
+HAS_TORCH = importlib.util.find_spec("torch") is not None
+
+
+def skip_without_torch(text):
+    if "import torch" in text and not HAS_TORCH:
+        pytest.skip("needs torch")
 
 
 @pytest.mark.parametrize(
@@ -25,6 +32,7 @@ PAGES = {
     [name for name, text in PAGES.items() if re.search("```python|^krawtchouk .* -o", text, re.M)],
 )
 def test_examples_run(page):
+    skip_without_torch(PAGES[page])
     shutil.copytree(SAMPLES, "sample_images")
     names, ran = {}, 0
     for language, code in BLOCK.findall(PAGES[page]):
@@ -39,6 +47,7 @@ def test_examples_run(page):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks_run_and_draw(path, monkeypatch):
+    skip_without_torch(path.read_text("utf-8"))
     monkeypatch.delenv("MPLBACKEND", raising=False)
     assert path.stat().st_size < 20_000, "clear the outputs before committing"
     notebook = nbformat.read(path, 4)
@@ -48,7 +57,10 @@ def test_notebooks_run_and_draw(path, monkeypatch):
 
 
 def public(module):
-    for name in {*module.__all__, *(("io", "sklearn") if module is kr else ())}:
+    for name in {
+        *module.__all__,
+        *(["io", "sklearn", *["torch"] * HAS_TORCH] if module is kr else []),
+    }:
         item = getattr(module, name)
         if inspect.ismodule(item):
             yield from public(item)
@@ -58,5 +70,6 @@ def public(module):
 
 def test_every_public_name_has_an_example_and_a_place_in_the_reference():
     found = dict(public(kr))
-    assert set(found) == set(re.findall(r"^::: (\S+)", PAGES["docs/api.md"], re.MULTILINE))
+    listed = re.findall(r"^::: (\S+)", PAGES["docs/api.md"], re.MULTILINE)
+    assert set(found) == {name for name in listed if HAS_TORCH or ".torch." not in name}
     assert [name for name, item in found.items() if ">>>" not in item.__doc__] == []

@@ -13,6 +13,7 @@ from . import features as features
 from . import io as io
 from . import plot as plot
 from . import sklearn as sklearn
+from . import torch as torch
 from .codec._codec import compress as compress
 from .codec._codec import decompress as decompress
 from .denoising._denoise import denoise as denoise
