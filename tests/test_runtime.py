@@ -11,6 +11,7 @@ from helpers import close, noise, python
 import krawtchouk as kr
 from krawtchouk import _store
 from krawtchouk._threads import for_each
+from krawtchouk.cli import _compile, _warm_up
 
 
 def test_work_is_shared_and_a_helpers_error_reaches_the_caller():
@@ -133,3 +134,38 @@ kr.denoise(kr.lowpass([[1.0, 2.0] * 8] * 16), 1)
 """
     kr.denoise(kr.lowpass([[1.0, 2.0] * 8] * 16), 1)
     assert python("-c", code) == ""
+
+
+def test_compile_fills_the_cache_so_that_no_later_process_compiles(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(_warm_up, "PARTS", {"transforms": None})
+    _compile.compile()
+    assert f"Compiled {len(list(tmp_path.glob('*/*')))} kernels" in capsys.readouterr().out
+    code = """
+import numpy as np, krawtchouk as kr, krawtchouk._store
+krawtchouk._store.listeners.append(lambda: print("compiling"))
+kr.reconstruct(kr.moments(np.ones((300, 200, 3), "u2"), channel_axis=-1), channel_axis=-1)
+kr.block_moments(np.ones(100, "F"))
+"""
+    assert python("-c", code) == ""
+
+
+def test_compile_says_what_went_wrong(tmp_path, monkeypatch):
+    monkeypatch.setattr(_warm_up, "PARTS", {"unknown": None})
+    with pytest.raises(OSError, match="compiling the unknown failed: KeyError"):
+        _compile.compile()
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "file"))
+    with pytest.raises(OSError, match=r"cannot write to .*NUMBA_CACHE_DIR"):
+        _compile.compile()
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_compiling_is_announced_once_and_only_on_a_terminal(package, terminal, monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    with _compile.announced():
+        package(), package("x + 1", "x + 2")
+    assert capsys.readouterr().err.count("only once") == terminal
+    with _compile.announced():
+        package()
+    assert capsys.readouterr().err == ""

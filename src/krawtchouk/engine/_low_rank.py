@@ -81,7 +81,7 @@ def _factored(
 def _cross_approximation(tile: Array, error: float) -> Factors:
     """Eliminate with complete pivoting, and return the two factors if they are worth having."""
     most = int(_SAVING * np.count_nonzero(np.abs(tile) > error) / sum(tile.shape))
-    rest, left, right = tile.copy(), [], []
+    rest, left, right = tile.copy(), list[Array](), list[Array]()
     sizes = np.empty_like(rest)
     for _ in range(most + 1):
         n, x = divmod(int(np.abs(rest, out=sizes).argmax()), rest.shape[1])

@@ -116,7 +116,7 @@ class Pass:
                 offset=layout.offset + (private if layout.array == records.PRIVATE else 0),
                 unit_offset=layout.unit_offset,
                 places=keep(np.column_stack([offsets, places])),
-                count=len(offsets),
+                length=len(offsets),
                 runs=keep(np.column_stack([offsets[runs], places[runs[:, None] + np.arange(RUN)]])),
                 run_count=len(runs),
             )

@@ -65,7 +65,8 @@ class Job:
         pause_after = int(_PAUSE * units / total) + 1
         self.address = self._keep(records.Job(self._keep(phases), units, pause_after))
         self.run = _native.driver()
-        self.nbytes = sum(kept.nbytes for kept in (*self.tables, *set(plans.values())))
+        self.nbytes = sum(table.nbytes for table in self.tables)
+        self.nbytes += sum(plan.nbytes for plan in set(plans.values()))  # It keeps them alive.
 
     def _keep(self, table: object) -> int:
         self.tables.append(np.array(table, np.int64, order="C"))

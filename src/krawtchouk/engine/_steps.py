@@ -84,9 +84,9 @@ def product(
     for band in slices(len(A), _TILE_HEIGHT):
         height = band.stop - band.start
         first = np.arange(0, height, PANEL)
-        panels = np.zeros((len(first) * PANEL, A.shape[1]), dtype)
-        panels[:height] = np.where(np.abs(A[band]) < floor / 1024, 0, A[band])
-        panels = panels.reshape(len(first), PANEL, -1)
+        padded = np.zeros((len(first) * PANEL, A.shape[1]), dtype)
+        padded[:height] = np.where(np.abs(A[band]) < floor / 1024, 0, A[band])
+        panels = padded.reshape(len(first), PANEL, -1)
         used = np.abs(panels).max(axis=1) > floor
         used[~used.any(axis=1), 0] = not add  # Even a panel of zeros has to be written.
         written = np.full(len(first), add)

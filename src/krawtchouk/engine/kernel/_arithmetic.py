@@ -44,7 +44,7 @@ class _Rows:
 
     def product(self, step: Any, start: Value) -> None:
         code, weights = self.code, [step.weights]
-        for i in code.count(step.count, weights):
+        for i in code.count(step.length, weights):
             panel = code.record(Panel, step.rows, i, INDEX)
             for column in code.count(self.row, step=self.width):
                 source = start + (step.source + panel.source) * self.row + column
@@ -76,7 +76,7 @@ class _Rows:
 
     def mix(self, step: Any, start: Value, terms: int) -> None:
         code = self.code
-        for i in code.count(step.count):
+        for i in code.count(step.length):
             entry = step.rows + i * (4 * (terms + 2))
             numbers = [code.load(entry + 4 * k, INDEX).cast("zext", WORD) for k in range(terms + 2)]
             rows = [start + number * self.row for number in numbers]

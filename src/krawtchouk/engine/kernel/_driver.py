@@ -46,7 +46,7 @@ def drive(name: str, data_offset: int) -> Function:
             code.store(index, code.load(index) + 1)
         wait_for(phase.first)
         with code.when(code.exchange(claimed, unit, unit + 1)):
-            for i in code.count(phase.count):
+            for i in code.count(phase.length):
                 work = code.record(Pass, phase.passes, i)
                 _run_pass(code, work, unit - phase.first, arrays, private, suspect)
             code.increase(done, 1)

@@ -107,7 +107,7 @@ class _Mover:
 
         def body(i: Value) -> list[Value]:
             if lines > LANES:
-                later = start + self.place(code.least(i + _AHEAD, self.side.count - 1))[0]
+                later = start + self.place(code.least(i + _AHEAD, self.side.length - 1))[0]
                 for byte in *range(0, lines * self.size, 64), lines * self.size - 1:
                     code.prefetch(later + byte, level=2)
             offset, row = self.place(i)
@@ -121,7 +121,7 @@ class _Mover:
                     code.store(outside, code.load(inside, kind))
             return loaded
 
-        self.each(self.side.count, body)
+        self.each(self.side.length, body)
 
     def transposed(self, starts: list[Value], rows: Value) -> None:
         """Move lines whose samples lie side by side, as the rows of a picture do."""
@@ -162,7 +162,7 @@ class _Mover:
             code.store(rows + row, vector)
             return [vector]
 
-        self.each(self.side.count, body)
+        self.each(self.side.length, body)
 
 
 def _transposed(vectors: list[Value]) -> list[Value]:

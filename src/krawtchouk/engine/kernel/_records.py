@@ -33,7 +33,7 @@ class Phase(NamedTuple):
     first: int
     stop: int
     passes: int
-    count: int
+    length: int
 
 
 class Pass(NamedTuple):
@@ -70,7 +70,7 @@ class Side(NamedTuple):
     offset: int
     unit_offset: int
     places: int  # Pairs: the offset from the start of the line, and that of the row.
-    count: int
+    length: int
     runs: int  # If all samples lie in runs: the offset of each, then those of its rows.
     run_count: int
 
@@ -79,7 +79,7 @@ class Step(NamedTuple):
     """Arithmetic on rows: panels of a product, or pairs of rows that are mixed from `kind` rows."""
 
     kind: int
-    count: int
+    length: int
     rows: int  # 32-bit. For a mix, the rows that it reads and then the two that it writes.
     weights: int
     source: int  # The rows from which a product counts.

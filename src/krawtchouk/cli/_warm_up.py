@@ -1,0 +1,76 @@
+"""Calls that between them reach every kernel. ``compile`` runs each part in a process."""
+
+import sys
+from collections.abc import Callable
+
+import numpy as np
+
+from .. import _store
+from .._checks import Array
+
+_REAL = np.float64, np.float32
+
+
+def _picture(*shape: int, dtype: type = np.uint8) -> Array:
+    """Return waves under noise, within 0..255."""
+    waves = 128 + 90 * np.sin(np.indices(shape).sum(axis=0) / 5)
+    noisy: Array = waves + np.random.default_rng(0).normal(0, 8, shape)
+    return noisy.clip(0, 255).astype(dtype)
+
+
+def _transforms() -> None:
+    from ..transforms._moments import moments
+
+    for dtype in "?bBhHiIqQfd":
+        for lines in 1, 64:
+            moments(np.ones((lines, 8), dtype), axes=1)
+
+
+def _filters() -> None:
+    from ..filters._convolve import convolve
+    from ..filters._lowpass import lowpass
+    from ..transforms._moments import moments
+    from ..transforms._rotate import rotate
+
+    moments(np.ones(5000))
+    for dtype in _REAL:
+        x = _picture(32, 32, dtype=dtype)
+        lowpass(x)
+        convolve(x, [0.5, 0.5])
+        rotate(x, 30)
+
+
+def _denoisers() -> None:
+    from ..denoising._denoise import denoise
+
+    for dtype in _REAL:
+        for method in "shrink", "cutoff", "nonlocal":
+            denoise(_picture(48, 48, dtype=dtype), method=method)
+
+
+def _features() -> None:
+    from ..features._invariants import invariants
+
+    invariants(_picture(32, 32))
+
+
+def _codec() -> None:
+    from ..codec._codec import compress, decompress
+
+    decompress(compress(_picture(48, 48)))
+
+
+# The slowest first, so that the cores finish together.
+PARTS: dict[str, Callable[[], None]] = {
+    "codec": _codec,
+    "denoisers": _denoisers,
+    "features": _features,
+    "filters": _filters,
+    "transforms": _transforms,
+}
+
+if __name__ == "__main__":
+    compiled: list[None] = []
+    _store.listeners.append(lambda: compiled.append(None))
+    PARTS[sys.argv[1]]()
+    print(len(compiled))
