@@ -83,9 +83,10 @@ def _converted(value: Any, name: str) -> Array:
 def _require_finite(values: Array, name: str) -> None:
     with np.errstate(all="ignore"):
         if values.flags.forc and values.dtype.char in "fdFD" and values.dtype.isnative:
-            # One pass through BLAS, with no temporary: finite energy settles both questions.
-            flat = values.ravel("K")
-            if math.isfinite(np.vdot(flat, flat).real):
+            # One pass with no temporary: finite energy settles both questions. BLAS would leave
+            # its threads spinning on the cores that the kernels need next.
+            flat = values.ravel("K").view(real_dtype(values.dtype))
+            if math.isfinite(np.einsum("i,i", flat, flat)):
                 return
         parts = (values.real, values.imag) if values.dtype.kind == "c" else (values,)
         peak = np.abs([extreme(part) for part in parts for extreme in (np.min, np.max)]).max()

@@ -29,7 +29,7 @@ class Settings:
     max_pixels : int
         Pixels, over all frames, that a file may declare. 500 million by default.
     threads : int
-        Threads for the compiled loops. All cores by default. NumPy's BLAS has its own setting.
+        Threads for the transforms and the other compiled loops. All cores by default.
 
     Examples
     --------

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import _analyze, _compare, _compress, _denoise, _features, _filters, _moments
+from . import _analyze, _compare, _compile, _compress, _denoise, _features, _filters, _moments
 from ._console import complain
 
 app = typer.Typer(
@@ -31,9 +31,10 @@ _EXAMPLES: list[tuple[Callable[..., None], str]] = [
     (_compress.compress, "photo.png -o photo.krw --bpp 0.5"),
     (_compress.decompress, "photo.krw -o out.png"),
     (_compare.compare, "photos/ -o results"),
+    (_compile.compile, ""),
 ]
 for command, example in _EXAMPLES:
-    app.command(epilog=f"\b\nExample: krawtchouk {command.__name__} {example}")(command)
+    app.command(epilog=f"\b\nExample: krawtchouk {command.__name__} {example}".rstrip())(command)
 
 
 def _version(asked: bool) -> None:
@@ -75,7 +76,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):  # A file name must not fail to print.
             stream.reconfigure(errors="backslashreplace")
     try:
-        with _terminating_cleanly():
+        with _terminating_cleanly(), _compile.announced():
             return int(app(arguments, prog_name="krawtchouk", standalone_mode=False) or 0)
     except (KeyboardInterrupt, typer.Abort):
         return 130
