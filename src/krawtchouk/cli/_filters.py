@@ -1,6 +1,6 @@
 """The ``convolve`` and ``lowpass`` commands."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -98,8 +98,7 @@ def lowpass(
     from ._frames import load_to_filter
 
     def blur(part: "Channel") -> "Array":
-        masked: dict[str, Any] = {} if part.mask is None else {"mask": part.mask}
-        return kr.lowpass(part.colours, width, cutoff, axes=part.axes, **masked)
+        return kr.lowpass(part.colours, width, cutoff, axes=part.axes, mask=part.mask)
 
     def work(job: Job) -> None:
         frames = load_to_filter(job, how)

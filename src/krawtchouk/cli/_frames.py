@@ -17,6 +17,8 @@ from ._options import Filtering
 from ._paths import Job
 from ._runner import reserve
 
+_ANY_TYPE = ".tif", ".tiff", ".npy"
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -49,6 +51,7 @@ class Frames:
     mask: Array | None = None
     gaps: Array | None = None
     strip: bool = False
+    fills_alpha: bool = False  # The last colour was alpha in the file, and may be stored so.
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -153,7 +156,7 @@ class Frames:
 
     def save(self, path: Path, colours: Array, floats: bool = False) -> None:
         """Write new colours."""
-        save(path, self.picture(colours, floats))
+        save(path, self._for_format(path, self.picture(colours, floats)))
 
     def require_fit(self, path: Path, floats: bool) -> None:
         """Refuse a format that cannot hold the result; a corner is enough to tell."""
@@ -162,11 +165,15 @@ class Frames:
         alpha = None if self.alpha is None else self.alpha[corner]
         sample = Frames(colours, alpha, self.dtype, self.data_range, None).picture(colours, floats)
         counts = sample.pixels.dtype in (bool, np.uint8, np.uint16)
-        if not counts and path.suffix.lower() not in (".tif", ".tiff", ".npy", ".pfm"):
+        if not counts and path.suffix.lower() not in (*_ANY_TYPE, ".pfm"):
             raise ValueError(
                 f"cannot write {path}: a picture of {sample.pixels.dtype} needs .tif or .npy"
             )
-        fitted(path, sample)
+        fitted(path, self._for_format(path, sample))
+
+    def _for_format(self, path: Path, picture: Picture) -> Picture:
+        only_as_alpha = self.fills_alpha and path.suffix.lower() not in _ANY_TYPE
+        return replace(picture, has_alpha=True) if only_as_alpha else picture
 
 
 def load(
@@ -176,11 +183,16 @@ def load(
     shades: bool = False,
     strip: bool = False,
     no_alpha: bool = False,
+    finite: bool = True,
 ) -> Frames:
-    """Read a file. With `shades`, a bitmap becomes 8-bit, so that it can take grays."""
+    """Read a file. With `shades`, a bitmap becomes 8-bit, so that it can take grays.
+
+    Infinity is refused, unless `finite` is False.
+    """
     picture, guessed = read_counts(path)
     reserve(picture.pixels.size)
-    if no_alpha and not picture.metadata.get("mask_page"):
+    freed = no_alpha and picture.has_alpha and not picture.metadata.get("mask_page")
+    if freed:
         picture = _missing.masked(replace(picture, has_alpha=False))
     elif guessed:
         complain(
@@ -200,11 +212,11 @@ def load(
         mask = stacked(picture, picture.mask)[own]
         gaps, first = colours[~mask], np.unravel_index(mask.argmax(), mask.shape)
         colours = np.where(mask, colours, colours[first] if mask[first] else colours.dtype.type(0))
-    if colours.dtype.kind == "c" or (colours.dtype.kind == "f" and not np.isfinite(colours).all()):
+    infinite = finite and colours.dtype.kind == "f" and not np.isfinite(colours).all()
+    if infinite or colours.dtype.kind == "c":
         raise ValueError(f"{path} holds infinity or complex values; all must be real and finite")
-    return Frames(
-        colours, alpha, colours.dtype, top, picture.icc_profile, picture, mask, gaps, strip
-    )
+    carried = picture.icc_profile, picture, mask, gaps, strip, freed
+    return Frames(colours, alpha, colours.dtype, top, *carried)
 
 
 def save(path: Path, picture: Picture, *, strip: bool = False) -> None:

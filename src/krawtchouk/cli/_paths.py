@@ -1,5 +1,6 @@
 """Which files are read, and which may be written."""
 
+import contextlib
 import os
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -74,7 +75,8 @@ def find_jobs(
 ) -> list[Job]:
     """Return the files named, and those under the folders, but not under `outside`."""
     found: dict[Path, Job] = {}
-    skipped, avoided = 0, outside and outside.resolve()
+    skipped: list[Path] = []
+    avoided = outside and outside.resolve()
     for path in paths:
         if not path.is_dir():
             found.setdefault(path, Job(path, Path(path.name or "_")))
@@ -90,14 +92,28 @@ def find_jobs(
             files = [Path(root, name) for name in names if not name.startswith(".")]
             wanted = [file for file in files if file.suffix.lower() in suffixes]
             inside += wanted
-            skipped += len(files) - len(wanted)
+            skipped += [file for file in files if file.suffix.lower() not in suffixes]
         for file in [Path(error.filename) for error in unlisted] + sorted(inside):
             relative = Path(file.name or "_") if file == path else file.relative_to(path)
             found.setdefault(file, Job(file, relative))
     kind = "a picture" if suffixes is PICTURES else " or ".join(suffixes)
     if not found:
         wanting = "pictures" if suffixes is PICTURES else f"{kind} files"
-        raise FileNotFoundError(f"no {wanting} in {', '.join(map(str, paths))}")
+        raise FileNotFoundError(f"no {wanting} in {', '.join(map(str, paths))}{_foreign(skipped)}")
     if skipped:
-        complain(f"files without the suffix of {kind} were passed over: {skipped}", "note")
+        message = f"files without the suffix of {kind} were passed over: {len(skipped)}"
+        complain(message + _foreign(skipped), "note")
     return list(found.values())
+
+
+def _foreign(files: Sequence[Path]) -> str:
+    """Name a file that another package reads, looking at one of each suffix."""
+    from ..io._foreign import advice
+
+    for file in list({file.suffix.lower(): file for file in files}.values())[:20]:
+        with contextlib.suppress(OSError):
+            if file.is_file():
+                with file.open("rb") as stream:
+                    if found := advice(stream.read(1024)):
+                        return f"; as for {file}, {found}"
+    return ""

@@ -154,7 +154,8 @@ def to_counts(values: Array, dtype: DType, data_range: int | None = None) -> Arr
     if values.dtype.kind == "f":
         # The largest 64-bit integers round up in floating point, and would wrap around.
         top = high if high < 2**53 else np.nextafter(float(high), 0)
-        rounded = np.rint(values, dtype=float)
+        exact = values.dtype == np.float32 and dtype.itemsize <= 2
+        rounded = np.rint(values, dtype=np.float32 if exact else float)
         counts: Array = np.clip(rounded, low, top, out=rounded).astype(dtype)
         return counts
     if values.dtype.kind != "b" and (values.min() < low or values.max() > high):

@@ -143,6 +143,8 @@ def _layout(page: Any, kind: int) -> dict[str, Any]:
     layout: dict[str, Any] = {}
     if page.samplesperpixel > 1 and page.planarconfig == 2:
         layout["planar"] = True
+    if kind == GRAY and (stored := page.tags.valueof(262)) in (WHITE_IS_ZERO, PALETTE):
+        layout["photometric"] = "palette" if stored == PALETTE else "miniswhite"
     colours = page.samplesperpixel - any(page.extrasamples)
     if kind in (GRAY, RGB) and colours >= 3 and (kind == RGB) != (colours == 3):
         layout["rgb"] = kind == RGB

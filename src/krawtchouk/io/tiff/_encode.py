@@ -34,8 +34,8 @@ def encode(stream: BinaryIO, picture: Picture, ome: bool = False) -> None:
     pages = np.moveaxis(stack, -1, 1) if planar else stack if samples > 1 else stack[..., 0]
     camera = _camera(picture)
     options, extra = _description(picture, pages.shape, samples, planar, ome)
+    options.setdefault("photometric", "rgb" if rgb else "minisblack")
     options |= {
-        "photometric": "rgb" if rgb else "minisblack",
         "planarconfig": None if samples == 1 else "separate" if planar else "contig",
         "extrasamples": ["unspecified"] * (colours - (3 if rgb else 1)) + ["unassalpha"] * alpha,
         "iccprofile": picture.icc_profile,
@@ -69,20 +69,22 @@ def _missing_data(
         return stack, picture.has_alpha, None, None
     mask = np.asarray(stacked(picture, picture.mask).all(axis=-1))
     tile = picture.metadata.get("tiff", {}).get("sparse_tile")
-    if tile and tile[0] % 16 == tile[1] % 16 == 0:
+    if tile and stack.dtype != bool and tile[0] % 16 == tile[1] % 16 == 0:
         corners = mask[:, :: tile[0], :: tile[1]].repeat(tile[0], 1).repeat(tile[1], 2)
         if mask.any() and (corners[:, : mask.shape[1], : mask.shape[2]] == mask).all():
             return stack, picture.has_alpha, mask, (tile[0], tile[1])
     return stack, picture.has_alpha, mask, None
 
 
-def _tiles(pages: Array, mask: Array, tile: tuple[int, int], planar: bool) -> Iterator[Any]:
+def _tiles(pages: Array, mask: Array, tile: tuple[int, int], planar: bool) -> Iterator[bytes]:
     for page, valid in zip(pages, mask, strict=True):
         for plane in page if planar else [page]:
             for top in range(0, valid.shape[0], tile[0]):
                 for left in range(0, valid.shape[1], tile[1]):
                     part = plane[top : top + tile[0], left : left + tile[1]]
-                    yield part if valid[top, left] else None
+                    whole = np.zeros((*tile, *part.shape[2:]), part.dtype.newbyteorder("<"))
+                    whole[: len(part), : part.shape[1]] = part
+                    yield whole.tobytes() if valid[top, left] else b""
 
 
 def _description(
@@ -108,7 +110,13 @@ def _description(
         tables = known.get("colour_tables", ())
         if len(tables) == 1 and samples == 1:  # ImageJ looks here for the table of one channel.
             table = np.frombuffer(tables[0], np.uint8).astype(np.uint16) << 8
-            tags.append((320, SHORT, 768, table, False))
+            shown = known.get("tiff", {}).get("photometric")
+            if shown == "palette" and picture.pixels.dtype == np.uint8:
+                options |= {"photometric": shown, "colormap": table.reshape(3, 256)}
+            elif shown == "miniswhite":
+                options["photometric"] = shown
+            else:
+                tags.append((320, SHORT, 768, table, False))
     elif own == "ome":
         text = _ome.description(picture, planar)
     elif own == "json":
