@@ -10,10 +10,15 @@ from PIL import Image
 import krawtchouk as kr
 
 
+def photograph(width, height):
+    """Return an enlarged sample picture with a camera's grain."""
+    large = np.asarray(Image.open(SAMPLES / "coffee.png").resize((width, height), Image.BICUBIC))
+    grain = np.random.default_rng(0).standard_normal(large.shape, np.float32)
+    return Image.fromarray(np.clip(large + 3 * grain, 0, 255).astype(np.uint8))
+
+
 def main():
-    large = np.asarray(Image.open(SAMPLES / "coffee.png").resize((4000, 3000), Image.BICUBIC))
-    grain = np.random.default_rng(0).normal(0, 3, large.shape)
-    picture = Image.fromarray(np.clip(large + grain, 0, 255).astype(np.uint8))
+    picture = photograph(4000, 3000)
     with tempfile.TemporaryDirectory() as folder:
         for name in "photo.jpg", "photo.png":
             path = Path(folder, name)

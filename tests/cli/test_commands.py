@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 from helpers import DATA, SAMPLES, close, counts, noise, psnr, python, same, sample
 from PIL import Image
+from skimage.metrics import structural_similarity
 
 import krawtchouk as kr
+from krawtchouk._quality import ssim
 from krawtchouk.cli import main
 from krawtchouk.cli._main import _EXAMPLES
 from krawtchouk.cli._options import numbers
@@ -20,14 +22,9 @@ SHAPE = sample("horse")[::4, ::4] * np.uint8(255)
 
 
 @pytest.fixture
-def run(capsys):
+def run(command):
     kr.imwrite("in.png", PHOTO)
-
-    def run(line, status=0):
-        assert main(shlex.split(line)) == status, capsys.readouterr().err
-        return capsys.readouterr()
-
-    return run
+    return command
 
 
 def rows(name):
@@ -52,6 +49,45 @@ def test_analyze(run):
     assert first["energy"] == pytest.approx((Q**2).sum() / (PHOTO**2.0).sum())
     assert first["coefficients"] == 1 / 80
     assert (full["psnr"], full["ssim"], full["covered"]) == (None, 1, 1)
+
+
+def test_analyze_in_parts_and_single_precision_gives_the_same_figures(run, monkeypatch):
+    stack = np.stack([PHOTO, PHOTO[::-1] // 3])
+    kr.imwrite("s.tif", stack, channel_axis=-1)
+    monkeypatch.setattr("krawtchouk.cli._survey._PART", 64 * 80)
+    found = json.loads(run("analyze s.tif --order 39 --json").out)["reconstructions"]
+    Q = kr.moments(stack, 39, focus=0.25, axes=(1, 2))
+    back = kr.reconstruct(Q, (64, 80), focus=0.25, axes=(1, 2)).round().clip(0, 255)
+    pairs = zip(stack * 1.0, back, strict=True)
+    similarity = [structural_similarity(*pair, data_range=255, channel_axis=-1) for pair in pairs]
+    assert [found[1][key] for key in ("psnr", "ssim", "energy")] == pytest.approx(
+        [psnr(stack, back), np.mean(similarity), (Q**2).sum() / (stack**2.0).sum()], 1e-4
+    )
+
+
+def test_analyze_compares_families(run):
+    named = "--family DCT --family 'hahn, 2, 30' --family krawtchouk --focus 0.4"
+    found = json.loads(run(f"analyze in.png {named} --json").out)["families"]
+    for name, options in {
+        "dct": {"family": "dct"},
+        "hahn,2,30": {"family": ("hahn", 2, 30)},
+        "krawtchouk": {"focus": 0.4},
+    }.items():
+        for order in 0, 9, 70:
+            Q = kr.moments(PHOTO, (min(order, 63), order), channel_axis=-1, **options)
+            error = kr.reconstruct(Q, (64, 80), channel_axis=-1, **options) - PHOTO
+            assert found[name]["rms_error"][order] == pytest.approx(np.sqrt(np.mean(error**2)))
+
+
+@pytest.mark.parametrize("shape", [(3, 3), (6, 9), (150, 830)])
+@pytest.mark.parametrize("dtype", ["u1", "f4"])
+def test_ssim_is_that_of_scikit_image(shape, dtype):
+    a = counts(*shape, 2).astype(dtype)
+    b = (a // 2 + counts(*shape, 2)[::-1] // 4).astype(dtype)
+    window = min(7, shape[0] - 1 + shape[0] % 2)
+    options = {"win_size": window, "data_range": 255, "channel_axis": -1}
+    expected = structural_similarity(a.astype(float), b.astype(float), **options)
+    assert ssim(a, b, 255) == pytest.approx(expected, abs=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -213,6 +249,8 @@ def test_features_of_regions(run):
         ("analyze in.png --focus 2", "--focus"),
         ("analyze in.png --order 999", "--order"),
         ("analyze in.png --order x", "--order"),
+        ("analyze in.png --family legendre", "tchebichef"),
+        ("analyze in.png --family hahn,-3,1", "alpha"),
         ("analyze", "IMAGE"),
         ("blur", "blur"),
         ("moments in.png -o m.png", ".npz"),
@@ -222,6 +260,13 @@ def test_features_of_regions(run):
         ("lowpass in.png -o no/a.png", "does not exist"),
         ("lowpass in.png -o a.png --float", ".tif"),
         ("lowpass in.png -o a.png --cutoff 9", "cutoff"),
+        ("lowpass in.png -o a.png --volume", "one frame"),
+        ("lowpass in.png -o a.png --format tif", "does not fit"),
+        ("lowpass in.png -o out --format doc", "--format"),
+        ("lowpass in.png in.png -o a.png", "folder"),
+        ("lowpass . -o out --cutoff 9", "cutoff"),
+        ("lowpass . -o out --force --skip-existing", "one of them"),
+        ("reconstruct . -o out", ".npz"),
         ("convolve in.png -o a.png --kernel blur", "smooth"),
         ("convolve in.png -o a.png --kernel '0,25 0,5'", "point"),
         ("convolve in.png -o a.png --kernel '1,2;3'", "length"),

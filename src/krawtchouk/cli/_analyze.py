@@ -1,18 +1,41 @@
 """The ``analyze`` command."""
 
 import math
+import re
+import threading
+import unicodedata
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from . import _console, _options
-from ._options import Focus, Folder, Force, Gray, Image, Json
-from ._paths import require_free_in
+from ._options import Files, Focus, Folder, Force, Gray, Json, NoAlpha, Scheduler, SkipExisting
+from ._paths import Job
+from ._runner import Report, convert
+
+if TYPE_CHECKING:
+    from ..transforms._family import FamilyLike
+    from ._survey import Series
+
+_FIGURES = "png", "pdf", "svg", "jpg"
+_drawing = threading.Lock()  # Matplotlib shares its fonts and its parser of labels.
+
+
+@dataclass(frozen=True)
+class _Request:
+    orders: list[int]
+    focus: list[float]
+    block: int
+    families: dict[str, "FamilyLike"]
+    gray: bool
+    no_alpha: bool
 
 
 def analyze(
-    image: Image,
+    images: Annotated[list[Path], Argument(metavar="IMAGE...", help="Pictures, or folders.")],
     output: Folder = Path(),
     order: Annotated[
         list[int] | None,
@@ -20,33 +43,74 @@ def analyze(
     ] = None,
     focus: Focus = "0.5",
     block: Annotated[int, Option(min=1, help="Side of a block.")] = 8,
+    family: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="Also draw error against order for krawtchouk, tchebichef, dct or "
+            "hahn,ALPHA,BETA (10,10 if left out); repeat to compare them.",
+        ),
+    ] = None,
     gray: Gray = False,
+    no_alpha: NoAlpha = False,
+    suffix: Annotated[
+        str, Option("--format", metavar="SUFFIX", help="Of the figure: png, pdf, svg or jpg.")
+    ] = "png",
     force: Force = False,
+    skip_existing: SkipExisting = False,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Show what low orders keep of a picture. Prints a table, and draws a figure."""
     from .. import _checks as check
-    from .._quality import psnr, ssim
-    from ..plot._figures import Analysis, save
-    from ..transforms._truncation import truncate
-    from ._frames import load
 
     foci = [check.focus(f, "--focus") for f in _options.per_axis(focus, "--focus")]
-    frames = load(image, gray, shades=True)
-    [target] = require_free_in(output, [f"{image.stem}-analysis.png"], force)
-    shape = frames.colours.shape[1:3]
+    check.integer(len(order or [0]), "the number of --order values", 1, 8)
+    suffix = "." + check.choice(suffix.strip().lower().removeprefix("."), "--format", _FIGURES)
+    if any(path.is_dir() and path.resolve() == output.resolve() for path in images):
+        raise ValueError(
+            f"the figures would lie among the pictures of {output}; name a folder (-o)"
+        )
+    request = _Request(order or [], foci, block, dict(map(_family, family or ())), gray, no_alpha)
+    files = Files(images, f"{output}/", None, force, skip_existing, scheduler)
+    work = partial(_analyze, request)
+    convert("Analysing", files, work, writes=suffix, ending="-analysis", as_json=as_json)
+
+
+def _family(text: str) -> tuple[str, "FamilyLike"]:
+    """Parse a family, and return it with its name."""
+    from ..transforms._family import families
+
+    plain = unicodedata.normalize("NFKC", text).strip().lstrip("\ufeff([").rstrip(")]").lower()
+    name, rest = re.findall(r"""(?s)['"]?([a-z]*)['"\s,:=]*(.*)""", plain)[0]
+    rest = rest or "10,10" * (name == "hahn")
+    parsed: FamilyLike = name
+    if name == "hahn" and rest and len(values := _options.numbers(rest, "--family hahn")) == 2:
+        name, parsed = f"hahn,{values[0]:g},{values[1]:g}", ("hahn", values[0], values[1])
+    elif rest or name not in ("krawtchouk", "tchebichef", "dct"):
+        raise ValueError(
+            f"--family must be krawtchouk, tchebichef, dct or hahn,ALPHA,BETA such as hahn,10,10; "
+            f"got {text!r}"
+        )
+    families(parsed, 0.5, 1)
+    return name, parsed
+
+
+def _series(request: _Request, shape: tuple[int, ...]) -> dict[str, "Series"]:
+    """Return the rows of the figure, by their headings."""
+    from .. import _checks as check
+    from ._survey import Series
+
     whole = [[math.ceil(size / part) - 1 for size in shape] for part in (8, 4, 2)]
     shares = [[1 / part] * 2 for part in (8, 4, 2)]
-    if order:
-        check.integer(len(order), "the number of --order values", 1, 8)
-        highest = [
-            check.integer(n, "--order", 0, max(shape) - 1, "for this picture") for n in order
-        ]
-        whole = [[min(n, size - 1) for size in shape] for n in highest]
+    if request.orders:
+        for n in request.orders:
+            check.integer(n, "--order", 0, max(shape) - 1, "for this picture")
+        whole = [[min(n, size - 1) for size in shape] for n in request.orders]
         shares = [[(n + 1) / size for n, size in zip(pair, shape, strict=True)] for pair in whole]
+    foci, block = request.focus, request.block
     blocks = [[max(round(share * block), 1) - 1 for share in pair] for pair in shares]
     other = [0.25, 0.25] if foci == [0.5, 0.5] else [0.5, 0.5]
-    series = [(whole, foci, None), (whole, other, None), (blocks, [0.5, 0.5], block)]
     headings = [
         f"Whole picture, --focus {_pair(foci)}: low orders reach only the dashed box, so the rest "
         "is dark. More orders widen the box.",
@@ -55,42 +119,66 @@ def analyze(
         f"Blocks of {block} × {block}: every block has its own low orders, so the whole picture is "
         "covered, with less detail.",
     ]
-    drawing = Analysis(frames.colours[0], frames.limits, headings, len(whole), other[1])
-    rows: list[dict[str, Any]] = []
-    with _console.progress("Analysing", 3 * len(whole)) as done:
-        for row, (orders, at, side) in enumerate(series):
-            for column, pair in enumerate(orders):
-                kept = truncate(frames.colours, pair, at, side)
-                shown = frames.as_stored(kept.pixels)
-                figures = {
-                    "coefficients": kept.coefficients,
-                    "energy": kept.energy,
-                    "psnr": psnr(frames.colours, shown, frames.span),
-                    "ssim": ssim(frames.colours, shown, frames.span),
-                    "covered": kept.covered,
-                }
-                rows.append({"block": side, "focus": at, "order": pair, **figures})
-                title = (
-                    f"order {_pair(pair)}\n{kept.coefficients:.1%} kept, {figures['psnr']:.1f} dB"
-                )
-                drawing.add(row, column, kept, title)
-                done(len(rows))
-    output.mkdir(parents=True, exist_ok=True)
-    save(drawing.figure, target)
-    count, _, _, channels = frames.colours.shape
-    if as_json:
-        about = {"file": image, "shape": shape, "frames": count, "channels": channels}
-        _console.print_json({**about, "reconstructions": rows, "figure": target})
-        return
-    print(
-        f"{image}: {shape[0]} rows, {shape[1]} columns, {channels} channel(s), {count} frame(s)\n"
+    series = Series(whole, foci), Series(whole, other), Series(blocks, [0.5, 0.5], block)
+    return dict(zip(headings, series, strict=True))
+
+
+def _analyze(request: _Request, job: Job) -> Report:
+    import numpy as np
+
+    from ..plot._figures import Analysis, save
+    from . import _survey
+    from ._frames import load
+
+    frames = load(job.source, request.gray, shades=True, no_alpha=request.no_alpha)
+    count, *shape, channels = frames.colours.shape
+    series = _series(request, tuple(shape))
+    frames = frames.without_gaps(job.source, "a transform")
+    with _console.progress("Analysing", len(series) + len(request.families)) as done:
+        steps: list[float] = []
+
+        def advance(amount: float) -> None:
+            steps.append(amount)
+            done(sum(steps))
+
+        results, magnitudes = _survey.survey(frames, list(series.values()), advance)
+        errors = {}
+        for name, family in request.families.items():
+            focus = request.focus if name == "krawtchouk" else [0.5, 0.5]
+            errors[name] = _survey.errors(frames, family, focus)
+            advance(1)
+    with _drawing:
+        drawing = Analysis(frames.colours[0], frames.limits, list(series), len(results[0]), errors)
+        drawing.add_moments(magnitudes, results[1][0].figures["focus"][1])
+        for row, found in enumerate(results):
+            for column, result in enumerate(found):
+                small = np.concatenate(result.previews, axis=-1)
+                drawing.add(row, column, small, result.window, _title(result.figures))
+        save(drawing.figure, job.target)
+
+    rows = [result.figures for found in results for result in found]
+    about = {"file": job.source, "shape": shape, "frames": count, "channels": channels}
+    figures = {**about, "reconstructions": rows, "figure": job.target}
+    headings = ["moments of", "order", "coefficients", "energy", "PSNR", "SSIM", "covered"]
+    sizes = f"{shape[0]} rows, {shape[1]} columns, {channels} channel(s), {count} frame(s)"
+    text = [
+        f"{job.source}: {sizes}",
+        _console.table(headings, [_line(row) for row in rows]),
+    ]
+    if errors:
+        figures["families"] = {name: {"rms_error": e.tolist()} for name, e in errors.items()}
+        orders = [max(result.figures["order"]) for result in results[0]]
+        lines = [[name, *(f"{e[n]:.4g}" for n in orders)] for name, e in errors.items()]
+        text.append(_console.table(["RMS error up to order", *map(str, orders)], lines))
+    text.append(
+        "Low orders of the whole picture see only the part around --focus; the rest is dark.\n"
+        f"Figure{' (first frame)' * (count > 1)}: {job.target}"
     )
-    _console.print_table(
-        ["moments of", "order", "coefficients", "energy", "PSNR", "SSIM", "covered"],
-        [_line(row) for row in rows],
-    )
-    print("\nLow orders of the whole picture see only the part around --focus; the rest is dark.")
-    print(f"Figure{' (first frame)' * (count > 1)}: {target}")
+    return Report("\n\n".join(text), figures)
+
+
+def _title(row: dict[str, Any]) -> str:
+    return f"order {_pair(row['order'])}\n{row['coefficients']:.1%} kept, {row['psnr']:.1f} dB"
 
 
 def _pair(values: list[Any]) -> str:

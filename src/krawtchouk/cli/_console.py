@@ -45,11 +45,18 @@ def print_json(figures: Mapping[str, Any]) -> None:
     print(json.dumps(strict(figures), indent=2, default=str))
 
 
-def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """Print columns of text, the first to the left and the others to the right."""
+def table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Lay out columns of text, the first to the left and the others to the right."""
     widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
-    for first, *rest in headings, ["-" * width for width in widths], *rows:
-        print("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]))
+    return "\n".join(
+        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])
+        for first, *rest in (headings, ["-" * width for width in widths], *rows)
+    )
+
+
+def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Print a `table`."""
+    print(table(headings, rows))
 
 
 def figure(value: float, pattern: str) -> str:

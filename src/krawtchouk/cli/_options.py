@@ -29,6 +29,9 @@ Focus = Annotated[
         metavar="F|ROW,COLUMN", help="Where low orders look: 0 is the top or left, 1 the far end."
     ),
 ]
+SkipExisting = Annotated[
+    bool, Option("--skip-existing", help="Resume: pass over inputs whose output exists.")
+]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Spread the files over this Dask cluster.")
 ]
@@ -64,9 +67,7 @@ class Files:
         Option(metavar="SUFFIX", help="The format of outputs in a folder, such as png or tif."),
     ] = None
     force: Force = False
-    skip_existing: Annotated[
-        bool, Option("--skip-existing", help="Resume: pass over inputs whose output exists.")
-    ] = False
+    skip_existing: SkipExisting = False
     scheduler: Scheduler = None
 
 

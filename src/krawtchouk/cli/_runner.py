@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import textwrap
 import threading
 from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -53,6 +54,7 @@ def convert(
     *,
     reads: Collection[str] = PICTURES,
     writes: str | None = None,
+    ending: str = "",
     floats: bool = False,
     partners: Path | None = None,
     as_json: bool = False,
@@ -60,26 +62,22 @@ def convert(
     """Run a command that turns one file into another, on all of its files.
 
     `work` reads ``job.source`` and writes ``job.target``. `reads` lists the suffixes to look for
-    in folders, `writes` is the suffix of an output that is no picture, and `floats` says that a
-    picture needs a format with floats. `partners` is a second input, as in `Job.paired`.
+    in folders. `writes` is the suffix of an output that is no picture, and `ending` goes before
+    it. `floats` says that a picture needs a format with floats. `partners` is a second input, as
+    in `Job.paired`.
     """
-    if job := single_job(files, writes):
-        job = job.paired(partners)
+    if job := single_job(files, writes, ending):
         if files.skip_existing and job.target.exists():
             _console.complain(f"{job.target} exists, and was skipped", "note")
             return
-        if files.scheduler is None:
-            report = work(job)
-        else:
-            results = run(label, [job], work, files.scheduler)
-            results.finish()
-            report = results.values[job]
+        with folders_for([job], files) if ending else contextlib.nullcontext():
+            report = _one(label, job.paired(partners), work, files.scheduler)
         if report and as_json:
             _console.print_json(report.figures)
         elif report:
             print(report.text)
         return
-    jobs, skipped, refused = folder_jobs(files, reads, writes, floats, partners)
+    jobs, skipped, refused = folder_jobs(files, reads, writes, floats, partners, ending)
     for reason in refused.values():
         _console.complain(reason)
     with folders_for(jobs, files):
@@ -94,11 +92,20 @@ def convert(
         _console.print_json({"files": written, "failed": failed, "skipped": skipped})
     else:
         for job, report in results.values.items():
-            for line in report.text.splitlines() if report else ():
-                print(line if str(job.target) in line else f"{job.target}: {line}")
+            if report:
+                name = "" if str(job.target) in report.text else f"{job.target}: "
+                print(textwrap.indent(report.text, name))
         print(f"{len(results.values)} written, {skipped} skipped, {len(errors)} failed")
     if errors:
         raise typer.Exit(1)
+
+
+def _one(label: str, job: Job, work: Callable[[Job], T], scheduler: str | None) -> T:
+    if scheduler is None:
+        return work(job)
+    results = run(label, [job], work, scheduler)
+    results.finish()
+    return results.values[job]
 
 
 def run(

@@ -23,11 +23,18 @@ _NEAREST_WRITABLE = {
 }
 
 
-def single_job(files: Files, writes: str | None) -> Job | None:
-    """Return the checked job if `--output` names one file, and None if it names a folder."""
+def single_job(files: Files, writes: str | None, ending: str = "") -> Job | None:
+    """Return the checked job if `--output` names one file, and None if it names a folder.
+
+    A command with an `ending` always writes into a folder, and has a single job for one file.
+    """
     output, suffix = Path(files.output), _chosen_suffix(files.format, writes)
     if files.force and files.skip_existing:
         raise ValueError("--force overwrites what --skip-existing would keep; pass one of them")
+    if ending and len(files.paths) == 1 and not (source := files.paths[0]).is_dir():
+        name = f"{source.stem}{ending}{writes}"
+        [target] = require_free_in(output, [name], files.force or files.skip_existing)
+        return Job(source, Path(source.name), target)
     if output.is_dir() or files.output.endswith(("/", os.sep)) or not output.suffix:
         return None
     source, named_as_file = files.paths[0], output.suffix.lower() in (*PICTURES, writes)
@@ -44,7 +51,12 @@ def single_job(files: Files, writes: str | None) -> Job | None:
 
 
 def folder_jobs(
-    files: Files, reads: Collection[str], writes: str | None, floats: bool, partners: Path | None
+    files: Files,
+    reads: Collection[str],
+    writes: str | None,
+    floats: bool,
+    partners: Path | None,
+    ending: str,
 ) -> tuple[list[Job], int, dict[Job, str]]:
     """Return the jobs to do, the number skipped, and those refused, with the reasons."""
     folder, chosen = Path(files.output), writes or _chosen_suffix(files.format, writes)
@@ -58,13 +70,17 @@ def folder_jobs(
         if several and job.source not in named:
             name = job.source.parents[len(name.parts) - 1].resolve().name / name
         suffix = chosen or _default_suffix(name.suffix, floats)
-        jobs.append(replace(job.paired(partners), target=folder / name.with_suffix(suffix)))
+        jobs.append(
+            replace(
+                job.paired(partners), target=folder / name.with_name(name.stem + ending + suffix)
+            )
+        )
     foreign = nested and folder.exists() and not (folder / _STAMP).exists()
     if foreign and any(folder.iterdir()):
         complain(f"what {folder} holds already is neither read nor overwritten", "note")
     inputs = {_identity(path) for job in jobs for path in (job.source, job.partner) if path}
     todo, skipped, refused = [], 0, {}
-    for job in _told_apart(jobs, folder):
+    for job in _told_apart(jobs, folder, ending):
         if not os.path.lexists(job.target):
             todo.append(job)
         elif files.skip_existing and job.target.is_file():
@@ -132,7 +148,7 @@ def _identity(path: Path) -> object:
     return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
 
 
-def _told_apart(jobs: list[Job], folder: Path) -> list[Job]:
+def _told_apart(jobs: list[Job], folder: Path, ending: str) -> list[Job]:
     """Lengthen the names that several inputs share: by their folders, suffixes, or a number."""
 
     def key(path: Path) -> str:
@@ -161,8 +177,10 @@ def _told_apart(jobs: list[Job], folder: Path) -> list[Job]:
                 jobs[n] = replace(jobs[n], target=target)
     for n in sharing(jobs):
         source, target = jobs[n].source, jobs[n].target
-        if source.suffix != target.suffix:
-            jobs[n] = replace(jobs[n], target=target.with_name(source.name + target.suffix))
+        if ending or source.suffix != target.suffix:
+            jobs[n] = replace(
+                jobs[n], target=target.with_name(source.name + ending + target.suffix)
+            )
     while rest := sharing(jobs):
         for number, n in enumerate(rest, 1):
             target = jobs[n].target

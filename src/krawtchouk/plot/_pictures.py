@@ -1,6 +1,7 @@
 """Plots of pictures."""
 
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as check
 from .._checks import Array, Floats, Ints
 from ..transforms._basis import basis
-from ..transforms._truncation import truncate
+from ..transforms._truncation import truncations
 from ._axes import Several, one, several
 
 _LARGEST = 1024  # Pixels a side that are handed to Matplotlib.
@@ -98,8 +99,8 @@ def reconstructions(
     foci = check.each(focus, "focus", 2, check.focus)
     sides = x.shape[:2] if block is None else [check.count(block, "block")] * 2
     axes = several(ax, len(chosen), _panel(x))
-    for panel, n in zip(axes, chosen, strict=True):
-        kept = truncate(x[None], [min(n, side - 1) for side in sides], foci, block)
+    pairs = [[min(n, side - 1) for side in sides] for n in chosen]
+    for panel, n, kept in zip(axes, chosen, truncations(x[None], pairs, foci, block), strict=True):
         title = f"up to order {min(n, max(sides) - 1)}{' in each block' * (block is not None)}"
         show(panel, kept.pixels[0], (min(0, float(x.min())), float(x.max())), title, kept.window)
     return axes
@@ -129,10 +130,12 @@ def spectrum(
     'order n'
     """
     Q = check.planar(check.array(coefficients, "coefficients"), "coefficients", channel_axis)
-    sizes = np.abs(Q * 1.0).max(axis=-1, keepdims=True)
+    sizes = np.abs(Q if Q.dtype.kind in "fc" else Q * 1.0).max(axis=-1, keepdims=True)
     peak, ax = float(sizes.max()) or 1.0, one(ax, (5, 4))
-    shown = np.maximum(_reduced(sizes)[..., 0], peak * 1e-5)
-    image = ax.imshow(shown, "magma", LogNorm(peak * 1e-5, peak), aspect="auto", extent=_extent(Q))
+    shown = np.maximum(reduced(sizes)[..., 0], peak * 1e-5)
+    image = ax.imshow(
+        shown, "magma", LogNorm(peak * 1e-5, peak), aspect="auto", extent=_extent(Q.shape)
+    )
     ax.figure.colorbar(image, ax=ax, label="magnitude")
     ax.set(xlabel="order m", ylabel="order n", title="Moments")
     return ax
@@ -176,37 +179,49 @@ def basis_images(
 
 
 def show(
-    ax: Axes, x: Array, limits: Sequence[float], title: str, window: Sequence[slice] | None = None
+    ax: Axes,
+    x: Array,
+    limits: Sequence[float],
+    title: str,
+    window: Sequence[slice] | None = None,
+    shape: Sequence[int] | None = None,
 ) -> None:
-    """Draw (rows, columns, channels), and outline `window` unless it is the whole picture."""
+    """Draw (rows, columns, channels), and outline `window` unless it is the whole picture.
+
+    `shape` is the picture's own, if `x` is `reduced` already.
+    """
     low, high = limits
-    shown = np.clip((_reduced(x) - low) / ((high - low) or 1), 0, 1)
+    shape = shape or x.shape[:2]
+    shown = np.clip((reduced(x) - low) / ((high - low) or 1), 0, 1)
     shown = shown[..., :3] if x.shape[2] in (3, 4) else shown[..., 0]
-    square = max(x.shape[:2]) <= 8 * min(x.shape[:2])
-    ax.imshow(
-        shown, "gray", vmin=0, vmax=1, extent=_extent(x), aspect="equal" if square else "auto"
-    )
+    aspect: Literal["equal", "auto"] = "equal" if max(shape) <= 8 * min(shape) else "auto"
+    ax.imshow(shown, "gray", vmin=0, vmax=1, extent=_extent(shape), aspect=aspect)
     ax.set(xticks=[], yticks=[])
     ax.set_title(title, fontsize="medium", parse_math=False)
-    if window is not None and x[*window].size < x.size:
-        rows, columns = window
-        corner, sides = (columns.start - 0.5, rows.start - 0.5), x[*window].shape
-        ax.add_patch(Rectangle(corner, sides[1], sides[0], fill=False, ec="orange", ls="--"))
+    if window is not None:
+        height, width = (part.stop - part.start for part in window)
+        corner = window[1].start - 0.5, window[0].start - 0.5
+        if height * width < shape[0] * shape[1]:
+            ax.add_patch(Rectangle(corner, width, height, fill=False, ec="orange", ls="--"))
 
 
-def _reduced(x: Array) -> Array:
+def reduced(x: Array, largest: int = _LARGEST) -> Array:
     """Average a large picture down, as floats."""
-    x = x.astype(float)
     for axis in 0, 1:
-        if x.shape[axis] > _LARGEST:
-            edges = np.arange(0, x.shape[axis], -(-x.shape[axis] // _LARGEST))
-            counts = np.diff(edges, append=x.shape[axis]).reshape(-1, *[1] * (2 - axis))
-            x = np.add.reduceat(x, edges, axis) / counts
-    return x
+        if x.shape[axis] > largest:
+            step, lines = -(-x.shape[axis] // largest), np.moveaxis(x, axis, 0)
+            total = lines[::step].astype(np.result_type(x, np.float32))
+            for start in range(1, step):
+                part = lines[start::step]
+                total[: len(part)] += part
+            counts = np.minimum(len(lines) - step * np.arange(len(total)), step)
+            total /= counts[:, None, None]
+            x = np.moveaxis(total, 0, axis)
+    return x.astype(float, copy=False)
 
 
-def _extent(x: Array) -> tuple[float, float, float, float]:
-    return -0.5, x.shape[1] - 0.5, x.shape[0] - 0.5, -0.5
+def _extent(shape: Sequence[int]) -> tuple[float, float, float, float]:
+    return -0.5, shape[1] - 0.5, shape[0] - 0.5, -0.5
 
 
 def _panel(x: Array) -> tuple[float, float]:
