@@ -12,6 +12,11 @@ from ..engine._matrices import matrix
 from ..transforms._basis import support
 from ._resampling import HIGHEST_ORDER, LATTICE, centred_moments, integrals, radius
 
+NOT_POSITIVE = (
+    "image is blank, or its mass or its spread is not positive; invariants need an object of "
+    "positive values on a background of zero, as krawtchouk.foreground returns it"
+)
+
 
 def polar_moments(
     image: ArrayLike,
@@ -27,7 +32,7 @@ def polar_moments(
     Parameters
     ----------
     image, order, spacing, channel_axis
-        As in `krawtchouk.invariants`.
+        As in `krawtchouk.invariants`, for a 2-D picture.
 
     Returns
     -------
@@ -98,9 +103,9 @@ def aspect(spacing: Floats | None) -> float:
 
 
 def planes(x: Array) -> Array:
-    """Return (rows, columns, channels) as the kernel takes it: channels first, bytes or doubles."""
+    """Return an array as the kernels take it: its last axis first, and in bytes or doubles."""
     small = x.dtype in (bool, np.uint8)
-    result = np.ascontiguousarray(x.transpose(2, 0, 1), None if small else float)
+    result = np.ascontiguousarray(np.moveaxis(x, -1, 0), None if small else float)
     result = result.view(np.uint8 if small else float)
     result.flags.writeable = False  # One compiled version serves read-only input too.
     return np.minimum(result, 1) if x.dtype == bool and result.max() > 1 else result
@@ -110,10 +115,7 @@ def polar(x: Array, order: int, aspect: float) -> Array:
     """Return P[channel, s, k] of (rows, columns, channels)."""
     Q = np.empty((x.shape[2], order + 1, order + 1))
     if not centred_moments(planes(x), aspect, radius(order), integrals(order), Q):
-        raise ValueError(
-            "image is blank, or its mass or its spread is not positive; invariants need an object "
-            "of positive values on a background of zero"
-        )
+        raise ValueError(NOT_POSITIVE)
     return from_cartesian(Q)
 
 
@@ -124,6 +126,12 @@ def from_cartesian(Q: Array) -> Array:
         shell = Q[..., : s + 1, s::-1].diagonal(axis1=-2, axis2=-1)
         P[..., s, : s + 1] = shell @ _shell(s).T
     return P
+
+
+@cached
+def polar_matrix(order: int) -> Array:
+    """Return `from_cartesian` as M[n, m, s, k]."""
+    return from_cartesian(np.eye((order + 1) ** 2).reshape((order + 1,) * 4))
 
 
 @cached

@@ -1,17 +1,22 @@
-"""The descriptor of every region of a label picture."""
+"""The descriptor of every region of a label picture or volume."""
 
+import math
 import warnings
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
-from .._checks import Array, Floats
+from .._checks import Array, DType, Floats
 from .._jit import jit
 from .._threads import for_each, slices
-from ._invariants import invariant_names, magnitudes
-from ._polar import aspect, checked_order, from_cartesian, planes
-from ._resampling import centred_moments, integrals, radius
+from ._invariants import invariant_names, magnitudes, spatial, volume_order, voxel
+from ._polar import aspect, checked_order, from_cartesian
+from ._resampling import LATTICE, integrals, integrate, radius
+from ._runs import find_runs, spread
+from ._spherical import gram_roots
+from ._volumes import region_moments
 
 
 def region_features(
@@ -27,9 +32,10 @@ def region_features(
     Parameters
     ----------
     labels : array_like
-        A 2-D array of integers; 0 is the background. Labels may be sparse and large.
+        A 2-D or 3-D array of integers; 0 is the background. Labels may be sparse and large.
     intensity : array_like, optional
-        Values inside the regions. By default each region is described by its shape alone.
+        Values inside the regions; outside them it may hold anything, NaN included. By default each
+        region is described by its shape alone.
     order, spacing : optional
         As in `invariants`.
     channel_axis : int, optional
@@ -70,64 +76,97 @@ def quiet_region_features(
     marks = check.array(labels, "labels", real=True)
     if marks.dtype.kind == "f":
         raise TypeError(f"labels must hold integers, got {marks.dtype}; use labels.astype(int)")
-    if marks.ndim != 2:
-        raise ValueError(f"labels must be 2-D, got shape {marks.shape}")
+    if marks.ndim not in (2, 3):
+        raise ValueError(f"labels must be 2-D or 3-D, got shape {marks.shape}")
     if marks.min() < 0:
         raise ValueError(f"labels must be 0 (background) or above, got {marks.min()}")
-    order, ratio = checked_order(order), aspect(spacing)
+    flat = marks.ndim == 2
+    order = checked_order(order) if flat else volume_order(order)
+    pixel: Any = aspect(spacing) if flat else voxel(spacing)
+    runs = find_runs(marks)
+    inside, dtype = _inside(marks, intensity, channel_axis)
+    names = invariant_names(order, None if channel_axis is None else len(inside), ndim=marks.ndim)
+    count = len(runs.labels)
+    check.memory(
+        len(names) * count * dtype.itemsize,
+        f"a table of {count} regions and {len(names)} values",
+        "pass a lower order= or fewer regions",
+    )
+    values, table = np.empty((len(names), count), dtype), integrals(order)
+
+    def work(part: slice) -> None:
+        first = runs.first[part.start : part.stop + 1]
+        if flat:
+            Q = _moments(runs.table, first, inside, marks.shape[1], pixel, radius(order), table)
+            values[:, part] = magnitudes(from_cartesian(Q)).T
+        else:
+            values[:, part] = gram_roots(region_moments(runs.table, first, inside, pixel, order)).T
+
+    moments = len(inside) * (order + 1) ** marks.ndim
+    for_each(work, slices(count, max(min(256, 2**19 // moments), 1)))
+    return {"label": runs.labels, **dict(zip(names, values, strict=True))}
+
+
+def _inside(marks: Array, intensity: ArrayLike | None, channel_axis: Any) -> tuple[Array, DType]:
+    """Return the labelled pixels as (channels, pixels), and the type of the result.
+
+    Without an intensity there is one channel of no pixels, which stands for ones.
+    """
     if intensity is None:
         if channel_axis is not None:
             raise ValueError("channel_axis describes intensity, and none is given")
-        x = (marks != 0)[..., None]
-    else:
-        x = check.planar(check.array(intensity, "intensity", real=True), "intensity", channel_axis)
-        if x.shape[:2] != marks.shape:
-            raise ValueError(f"intensity must match labels {marks.shape}, got {x.shape[:2]}")
-
-    # Labels are only compared, so the largest unsigned ones may wrap around.
-    codes = np.array(marks, np.int64, order="C")
-    found, boxes = _boxes(codes)
-    rising = np.argsort(found.view(np.uint64))
-    found, boxes = found[rising], boxes[rising]
-    names = invariant_names(order, None if channel_axis is None else x.shape[2])
-    values = np.empty((len(names), len(found)), check.real_dtype(x.dtype))
-    image, table = planes(x), integrals(order)
-
-    def work(part: slice) -> None:
-        Q = _moments(image, codes, found[part], boxes[part], ratio, radius(order), table)
-        values[:, part] = magnitudes(from_cartesian(Q)).T
-
-    for_each(work, slices(len(found), 256))
-    label = found.astype(marks.dtype if marks.dtype == np.uint64 else np.int64)
-    return {"label": label, **dict(zip(names, values, strict=True))}
-
-
-def _boxes(codes: Array) -> tuple[Array, Array]:
-    """Return the labels, and top, bottom, left and right of each, from the runs along rows."""
-    change = codes[:, 1:] != codes[:, :-1]
-    edge = np.ones((len(codes), 1), bool)
-    row, left = np.nonzero(np.hstack([edge, change]) & (codes != 0))
-    _, right = np.nonzero(np.hstack([change, edge]) & (codes != 0))
-    run = codes[row, left]
-    by_label = np.argsort(run, kind="stable")
-    found, starts = np.unique(run[by_label], return_index=True)
-    extremes = (np.minimum, row), (np.maximum, row + 1), (np.minimum, left), (np.maximum, right + 1)
-    return found, np.stack([f.reduceat(v[by_label], starts) for f, v in extremes], axis=1)
+        return np.empty((1, 0)), np.dtype(float)
+    if isinstance(intensity, np.ma.MaskedArray) and intensity.dtype.kind in "biuf":
+        intensity = intensity.astype(check.real_dtype(intensity.dtype)).filled(np.nan)
+    x = check.array(intensity, "intensity", real=True, finite=False)
+    x = spatial(x, "intensity", channel_axis, marks.shape)
+    if x.shape[:-1] != marks.shape:
+        raise ValueError(f"intensity must match labels {marks.shape}, got {x.shape[:-1]}")
+    inside = x[marks != 0]
+    if inside.size:
+        if np.isnan(inside).any():
+            raise ValueError("intensity holds NaN or masked entries inside a region")
+        check.array(inside, "intensity")
+    return np.array(inside.T, float, order="C"), check.real_dtype(x.dtype)
 
 
 @jit
 def _moments(
-    image: Array, codes: Array, found: Array, boxes: Array, aspect: float, size: float, table: Array
+    runs: Array, first: Array, inside: Array, columns: int, aspect: float, size: float, table: Array
 ) -> Array:
-    Q = np.empty((len(found), len(image), table.shape[1], table.shape[1]))
-    for i, label in enumerate(found):
-        top, bottom, left, right = boxes[i, 0], boxes[i, 1], boxes[i, 2], boxes[i, 3]
-        alone = np.zeros((len(image), bottom - top, right - left), image.dtype)
-        for y in range(top, bottom):
-            for x in range(left, right):
-                if codes[y, x] == label:
-                    for channel in range(len(image)):
-                        alone[channel, y - top, x - left] = image[channel, y, x]
-        if not centred_moments(alone, aspect, size, table, Q[i]):
+    """Return Q[region, channel, n, m] as `centred_moments` would, from the runs of each region."""
+    orders = table.shape[1]
+    Q = np.zeros((len(first) - 1, len(inside), orders, orders))
+    # The integrals up to the edge of a column are looked up when a region first needs them.
+    across, owner = np.empty((columns + 1, orders)), np.full(columns + 1, -1)
+    sums, above, below = np.empty(orders), np.empty(orders), np.empty(orders)
+    for i in range(len(Q)):
+        own = runs[first[i] : first[i + 1]]
+        mass, mean, covariance = spread(own, inside)
+        variance = covariance[1, 1] * aspect**2 + covariance[2, 2]
+        if not (mass > 0 and variance > 0):
             Q[i] = np.nan
+            continue
+        wide = size / math.sqrt(variance)
+        high = wide * aspect
+        for run in own:
+            y, left, right, offset = run[1], run[2], run[3], run[4]
+            integrate(table, LATTICE / 2 + (y - mean[1]) * high, above)
+            integrate(table, LATTICE / 2 + (y + 1 - mean[1]) * high, below)
+            for channel in range(len(inside)):
+                sums[:], last = 0.0, 0.0
+                for x in range(left, right + 1, 1 if inside.size else right - left):
+                    value = 0.0
+                    if x < right:
+                        value = inside[channel, offset + x - left] if inside.size else 1.0
+                    if owner[x] != i:
+                        owner[x] = i
+                        integrate(table, LATTICE / 2 + (x - mean[2]) * wide, across[x])
+                    drop, last = (last - value) / mass, value
+                    for m in range(orders):
+                        sums[m] += drop * across[x, m]
+                for n in range(orders):
+                    weight = (below[n] - above[n]) / (high * wide)
+                    for m in range(orders - n):
+                        Q[i, channel, n, m] += weight * sums[m]
     return Q

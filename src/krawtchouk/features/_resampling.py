@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .._checks import Array
-from .._jit import helper, jit
+from .._jit import helper, inline, jit
 from ..engine._cache import cached
 from ..engine._matrices import matrix
 from ..transforms._basis import support
@@ -17,6 +17,7 @@ from ..transforms._basis import support
 # The finer the lattice, the more exactly a rotation changes only the phases of the moments.
 LATTICE = 4096
 HIGHEST_ORDER = 64
+WIDTH = math.sqrt(LATTICE / 2)  # Order 0 is close to exp(-u² / 2 WIDTH²).
 
 
 def radius(order: int) -> float:
@@ -29,6 +30,22 @@ def integrals(order: int) -> Array:
     """Return the sums of each basis function up to each lattice edge, as (edges, orders)."""
     K = matrix(LATTICE, order, 0.5, np.dtype(float))
     return np.vstack([np.zeros(order + 1), np.cumsum(K.T, axis=0)]).copy("C")
+
+
+def pixel_basis(size: int, centre: float, sigma: float, order: int) -> Array:
+    """Return the mean of each basis function over each pixel, as (size, orders).
+
+    Order 0 has its peak at `centre`, counted from the outer edge of pixel 0, and the width `sigma`.
+    """
+    step = WIDTH / sigma
+    edges = _at_edges(integrals(order), LATTICE / 2 - centre * step, step, size)
+    result: Array = (edges[1:] - edges[:-1]) / step
+    return result
+
+
+def moment_names(order: int) -> list[str]:
+    """Return ``q<n>_<m>`` for each of the `covering_moments` of one channel."""
+    return [f"q{n}_{m}" for n in range(order + 1) for m in range(order + 1)]
 
 
 def covering_moments(image: Array, order: int) -> Array:
@@ -49,13 +66,17 @@ def _at_edges(table: Array, start: float, step: float, size: int) -> Array:
     """Interpolate the table at the edges of `size` pixels."""
     result = np.empty((size + 1, table.shape[1]))
     for i in range(size + 1):
-        place = min(max(start + i * step, 0.0), LATTICE - 1e-9)
-        below = int(place)
-        for n in range(table.shape[1]):
-            result[i, n] = table[below, n] + (place - below) * (
-                table[below + 1, n] - table[below, n]
-            )
+        integrate(table, start + i * step, result[i])
     return result
+
+
+@inline
+def integrate(table: Array, place: float, result: Array) -> None:
+    """Fill in the integral of each basis function up to a place on the lattice."""
+    place = min(max(place, 0.0), LATTICE - 1e-9)
+    below = int(place)
+    for n in range(table.shape[1]):
+        result[n] = table[below, n] + (place - below) * (table[below + 1, n] - table[below, n])
 
 
 @helper

@@ -1,0 +1,43 @@
+"""A quick test for a picture whose ground is not zero, which descriptors take for the object."""
+
+import warnings
+
+import numpy as np
+
+from .._checks import Array
+
+
+def has_ground(x: Array) -> bool:
+    """Tell whether an array of (spatial axes..., channels) plainly lies on something but zero."""
+    if min(x.shape[:-1]) < 5:
+        return False
+    faces = [x[(slice(None),) * axis + (end,)] for axis in range(x.ndim - 1) for end in (0, -1)]
+    if 4 * sum(map(np.count_nonzero, faces)) < sum(face.size for face in faces) / x.shape[-1]:
+        return False
+    border = np.concatenate([np.abs(face, dtype=float).max(axis=-1).ravel() for face in faces])
+    covered = border > 0
+    flicker = np.count_nonzero(covered[1:] != covered[:-1])
+    noisy = flicker > max(len(border) / 25, 40) and np.ptp(border[covered]) > 0  # Clipped at zero.
+    if covered.mean() < 0.98 and not noisy:
+        return False  # An object that is cropped tight.
+    values = np.abs(x, dtype=float).max(axis=-1)
+    if border.mean() < 1e-3 * values.mean() or np.ptp(values) == 0:
+        return False  # The far tail of a soft object, or a filled rectangle.
+    if noisy:
+        return bool(border.mean() < values.max() / 5)
+    empty = values == 0
+    if empty.mean() < 0.1:
+        return True
+    # A hollow rectangle that is cropped tight has a large opening of its own form.
+    box = tuple(slice(at.min(), at.max() + 1) for at in np.nonzero(empty))
+    return not (empty.mean() > 0.7 or empty[box].mean() > 0.9)
+
+
+def warn_of_ground(name: str, stacklevel: int = 3) -> None:
+    """Warn the caller of a public function."""
+    warnings.warn(
+        f"{name} does not lie on a ground of zero, so the ground is described with the object; "
+        "pass it through krawtchouk.foreground first",
+        UserWarning,
+        stacklevel=stacklevel,
+    )
