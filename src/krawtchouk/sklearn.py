@@ -1,6 +1,6 @@
 """A scikit-learn transformer. Needs the ``sklearn`` extra."""
 
-import math
+import contextlib
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -8,12 +8,16 @@ import numpy as np
 
 from . import _checks as check
 from ._checks import Array
+from .features._ground_warning import has_ground, warn_of_ground
 from .features._invariants import invariant_names, magnitudes, with_channels
 from .features._polar import checked_order, polar
-from .features._resampling import covering_moments
+from .features._resampling import covering_moments, moment_names
+from .features._shapes import as_mask, shape_names
+from .features._signature import LENGTH, signature
 
 try:
     from sklearn.base import BaseEstimator, TransformerMixin
+    from sklearn.utils.validation import validate_data
 except ImportError as error:
     raise ImportError(
         check.missing_extra("krawtchouk.sklearn", "scikit-learn", "sklearn")
@@ -30,14 +34,23 @@ class KrawtchoukFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     Parameters
     ----------
     order : int, optional
-        Highest order, up to 64.
-    kind : {"invariants", "moments"}, optional
-        `krawtchouk.invariants`, or the ``(order + 1)²`` moments of the picture, resampled so that
-        these orders cover all of it.
+        Highest order, up to 64. The kind "shape" has no use for it.
+    kind : {"invariants", "moments", "shape"}, optional
+        `krawtchouk.invariants`; the ``(order + 1)²`` moments of the picture, resampled so that
+        these orders cover all of it; or `krawtchouk.shape_descriptor` of each channel.
     image_shape : tuple of int, optional
-        The shape of one picture, with its channels, if ``X`` holds flat rows.
+        The shape of one picture, with its channels, if ``X`` holds flat rows. One length may be -1,
+        as in `numpy.reshape`.
     channel_axis : int, optional
         The axis of one picture that holds channels.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The length of a flat row. Pictures may have any size, so after fitting on them it is absent.
+    feature_names_in_ : ndarray of str
+        The columns of a data frame, which `transform` then requires in the same order.
+    n_channels_ : int
 
     Examples
     --------
@@ -60,25 +73,26 @@ class KrawtchoukFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         self.channel_axis = channel_axis
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Check the parameters, and note the number of channels. Nothing else is learnt."""
+        """Check the parameters, and note the columns and channels. Nothing else is learnt."""
         self._checked_order()
-        self.n_channels_ = self._pictures(X)[0].shape[2]
+        self.n_channels_ = self._pictures(X, reset=True)[0].shape[2]
         return self
 
     def transform(self, X: Any) -> Array:
         """Return one row of features for each picture."""
-        order, pictures, rows = self._checked_order(), self._pictures(X), []
+        order, pictures, rows = self._checked_order(), self._pictures(X, reset=False), []
         channels = getattr(self, "n_channels_", pictures[0].shape[2])
         for i, picture in enumerate(pictures):
             if picture.shape[2] != channels:
                 raise ValueError(f"X[{i}] has {picture.shape[2]} channels, and not {channels}")
-            if self.kind == "moments":
-                rows.append(covering_moments(picture, order).ravel())
-                continue
             try:
-                rows.append(magnitudes(polar(picture, order, 1.0)))
+                rows.append(self._row(picture, order))
             except ValueError as error:
                 raise ValueError(f"X[{i}]: {error}") from None
+        if self.kind != "moments":
+            for i in (i for i, picture in enumerate(pictures) if has_ground(picture)):
+                warn_of_ground(f"X[{i}]")
+                break
         return np.array(rows, check.real_dtype(pictures[0].dtype))
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
@@ -86,8 +100,20 @@ class KrawtchoukFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         order = self._checked_order()
         if self.channel_axis is not None and not hasattr(self, "n_channels_"):
             raise ValueError("call fit first: the names depend on the number of channels")
-        names = [f"q{n}_{m}" for n in range(order + 1) for m in range(order + 1)]
-        names = names if self.kind == "moments" else invariant_names(order)
+        if input_features is not None:
+            if not np.array_equal(
+                getattr(self, "feature_names_in_", input_features), input_features
+            ):
+                raise ValueError("input_features is not equal to feature_names_in_")
+            if (count := getattr(self, "n_features_in_", None)) not in (None, len(input_features)):
+                raise ValueError(
+                    f"input_features should have length equal to number of features ({count}), "
+                    f"got {len(input_features)}"
+                )
+        if self.kind == "shape":
+            names = shape_names()
+        else:
+            names = moment_names(order) if self.kind == "moments" else invariant_names(order)
         channels = None if self.channel_axis is None else self.n_channels_
         return np.array(with_channels(names, channels), object)
 
@@ -95,25 +121,52 @@ class KrawtchoukFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         tags = super().__sklearn_tags__()
         tags.requires_fit = False
         tags.input_tags.three_d_array = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
     def _checked_order(self) -> int:
-        check.choice(self.kind, "kind", ("invariants", "moments"))
+        check.choice(self.kind, "kind", ("invariants", "moments", "shape"))
         return checked_order(self.order)
 
-    def _pictures(self, X: Any) -> list[Array]:
-        shape = None if self.image_shape is None else check.shape(self.image_shape)
+    def _row(self, picture: Array, order: int) -> Array:
+        if self.kind == "moments":
+            return covering_moments(picture, order).ravel()
+        if self.kind == "invariants":
+            return magnitudes(polar(picture, order, 1.0))
+        masks = (as_mask(plane, "the picture") for plane in np.moveaxis(picture, -1, 0))
+        return np.concatenate([signature(mask)[:LENGTH] for mask in masks])
+
+    def _pictures(self, X: Any, reset: bool) -> list[Array]:
+        if not (isinstance(X, list | tuple) or hasattr(X, "shape")):
+            X = np.asarray(X)
+        if isinstance(X, list | tuple):
+            X = [check.array(item, f"X[{i}]", real=True) for i, item in enumerate(X)]
+            flat = {item.ndim for item in X} == {1}
+        else:
+            flat = len(X.shape) == 2 or (len(X.shape) == 1 and X.dtype != object)
+        if flat:
+            if isinstance(X, np.ma.MaskedArray) and np.ma.is_masked(X):
+                raise ValueError("X has masked entries; fill them first, as in X.filled(0)")
+            X = self._unflattened(validate_data(self, X, reset=reset))
+        elif reset:
+            vars(self).pop("n_features_in_", None)
+            vars(self).pop("feature_names_in_", None)
         pictures = []
         for i, item in enumerate(X if isinstance(X, list | tuple) else np.asanyarray(X)):
             picture = check.array(item, f"X[{i}]", real=True)
-            if picture.ndim == 1:
-                if shape is None or math.prod(shape) != picture.size:
-                    raise ValueError(
-                        f"X has flat rows of {picture.size} values, so image_shape must give the "
-                        f"shape of a picture of that size; got {self.image_shape!r}"
-                    )
-                picture = picture.reshape(shape)
+            picture = self._unflattened(picture[None])[0] if picture.ndim == 1 else picture
             pictures.append(check.planar(picture, f"X[{i}]", self.channel_axis))
         if not pictures:
             raise ValueError("X is empty; it needs at least one picture")
         return pictures
+
+    def _unflattened(self, rows: Array) -> Array:
+        if self.image_shape is not None:
+            lengths = check.listed(self.image_shape, "image_shape")
+            shape = [check.integer(length, "image_shape", -1) for length in lengths]
+            with contextlib.suppress(ValueError):
+                return rows.reshape(len(rows), *shape)
+        raise ValueError(
+            f"X has flat rows of {rows.shape[1]} values, so image_shape must give the shape of a "
+            f"picture of that size; got {self.image_shape!r}"
+        )

@@ -11,9 +11,11 @@ from sklearn.datasets import load_digits
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
+from sklearn.utils import estimator_checks
 
 import krawtchouk as kr
 from krawtchouk.features import invariant_names, polar_moments, polar_reconstruct
+from krawtchouk.features._shapes import shape_descriptor
 from krawtchouk.sklearn import KrawtchoukFeatures
 
 HORSE = sample("horse")
@@ -36,6 +38,7 @@ def test_rotation_scale_and_shift(angle, scale, shift):
     assert distance(HORSE, np.pad(moved, (shift, 3))) < 0.015
 
 
+@pytest.mark.filterwarnings("ignore:.*ground")
 def test_exact_symmetries():
     coin = sample("coins")[30:80, 20:70]
     for other in coin[::-1], coin.T, coin * 1e-200, coin * 1e200, np.pad(coin, (9, 0)):
@@ -139,3 +142,41 @@ def test_transformer_moments_see_every_corner_at_any_size():
     close(*features.transform([x, np.kron(x, np.ones((3, 5)))]))
     seen = np.linalg.norm(features.transform(np.eye(256).reshape(-1, 16, 16)), axis=1)
     assert seen.min() > 0.3 * seen.max()
+
+
+def test_only_the_inside_of_regions_is_read():
+    labels = np.pad(np.tri(9, dtype=int), 3)
+    expected = kr.region_features(labels)["k2_0"]
+    for intensity in np.where(labels, 1, np.nan), np.ma.masked_equal(labels, 0):
+        close(kr.region_features(labels, intensity)["k2_0"], expected)
+    with pytest.raises(ValueError, match=r"NaN .* inside a region"):
+        kr.region_features(labels, np.where(labels, np.nan, 1))
+
+
+def test_regions_obey_the_memory_limit():
+    kr.settings.memory_limit = 2**20
+    with pytest.raises(ValueError, match=r"10000 regions.*memory limit"):
+        kr.region_features(np.arange(1, 10001).reshape(100, 100))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_transformer_passes_the_estimator_checks():
+    features = KrawtchoukFeatures(2, "moments", image_shape=(1, -1))
+    estimator_checks.check_estimator(features)
+    for name in (
+        "dataframe_column_names_consistency",
+        "transformer_get_feature_names_out",
+        "transformer_get_feature_names_out_pandas",
+        "set_output_transform_pandas",
+    ):
+        getattr(estimator_checks, f"check_{name}")("KrawtchoukFeatures", features)
+
+
+def test_transformer_of_shapes_and_its_columns():
+    features = KrawtchoukFeatures(kind="shape", image_shape=(8, 8))
+    table = pd.DataFrame([np.tri(8).ravel()], columns=[f"p{i}" for i in range(64)])
+    close(features.fit_transform(table), [shape_descriptor(np.tri(8))])
+    assert (features.n_features_in_, len(features.get_feature_names_out())) == (64, 589)
+    with pytest.raises(ValueError, match="same order"):
+        features.transform(table.iloc[:, ::-1])
+    assert not hasattr(features.fit([HORSE]), "n_features_in_")
