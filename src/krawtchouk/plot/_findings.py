@@ -1,0 +1,84 @@
+"""The figures of the commands that find things: objects, similar shapes and patches."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from .._checks import Array
+from ..features._runs import find_runs, measurements
+from ._pictures import show
+
+_COLOUR = "orange"
+_MOST_NUMBERS = 1000
+
+
+def numbered_outlines(panels: Mapping[str, tuple[Array, Array]]) -> Figure:
+    """Show each picture, of (rows, columns, channels), under the outlines of its labels."""
+    figure, axes = _grid(len(panels), 3, 9 if len(panels) == 1 else 6)
+    for ax, (name, (picture, labels)) in zip(axes, panels.items(), strict=True):
+        runs = find_runs(labels)
+        _show(ax, picture, f"{name}: {len(runs.labels)} found")
+        ax.add_collection(LineCollection(list(_edges(labels)), colors=_COLOUR, linewidths=1))
+        centres = measurements(runs)[1]
+        for label, (_, y, x) in zip(runs.labels[:_MOST_NUMBERS], centres, strict=False):
+            _write(ax, x, y, str(label), "medium" if len(centres) < 100 else "xx-small")
+    return figure
+
+
+def contact_sheet(panels: Iterable[tuple[str, Array]], count: int) -> Figure:
+    """Show titled pictures, the first of which is the query."""
+    figure, axes = _grid(count, 6 if count < 25 else 8, 2.2)
+    for ax, (title, picture) in zip(axes, panels, strict=True):
+        _show(ax, picture, title)
+    for spine in axes[0].spines.values():
+        spine.set(color=_COLOUR, linewidth=3)
+    return figure
+
+
+def _grid(count: int, most_columns: int, inches: float) -> tuple[Figure, list[Axes]]:
+    columns = min(count, most_columns)
+    rows = math.ceil(count / columns)
+    figure = Figure((inches * columns, (0.8 * inches + 0.5) * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def _show(ax: Axes, picture: Array, title: str) -> None:
+    """Draw a picture at full contrast, and on gray where it is transparent."""
+    has_alpha = picture.shape[2] in (2, 4)
+    colours = picture[..., :-1] if has_alpha else picture
+    low, high = float(colours.min()), float(colours.max())
+    if has_alpha and picture[..., -1].any():
+        low, high = min(low, 0), max(high, float(picture[..., -1].max()))
+        opacity = picture[..., -1:] / np.float32(picture[..., -1].max())
+        colours = colours * opacity + (low + high) / 2 * (1 - opacity)
+    show(ax, colours, (low, high), title)
+
+
+def _write(ax: Axes, x: float, y: float, text: str, size: str) -> None:
+    halo = [patheffects.withStroke(linewidth=2.5, foreground="black")]
+    ax.text(
+        x,
+        y,
+        text,
+        color="white",
+        size=size,
+        ha="center",
+        va="center",
+        path_effects=halo,
+        in_layout=False,
+    )
+
+
+def _edges(labels: Array) -> Array:
+    """Return the sides that pixels of different labels share, as (sides, ends, x and y)."""
+    step = math.ceil(max(labels.shape) / 1200)
+    padded = np.pad(labels[::step, ::step], 1)
+    upright = np.argwhere(padded[1:-1, 1:] != padded[1:-1, :-1])[:, None] + [(0, 0), (1, 0)]
+    level = np.argwhere(padded[1:, 1:-1] != padded[:-1, 1:-1])[:, None] + [(0, 0), (0, 1)]
+    result: Array = np.concatenate([upright, level])[..., ::-1] * step - 0.5
+    return result
