@@ -1,6 +1,9 @@
 """Low-pass and convolution against a Gaussian blur, and rotation."""
 
+import functools
+
 import numpy as np
+import scipy.fft
 from common import best_gaussian, folder_parser, mean_psnr, noisy_pairs, race, report, speedup
 from scipy.ndimage import gaussian_filter
 
@@ -15,6 +18,14 @@ def main():
         "5-tap convolve": lambda: kr.convolve(X, kr.binomial_kernel(4)),
     }.items():
         speedup(f"{name}, 4096²", ours, lambda: gaussian_filter(X, 1, radius=4), least=2)
+    Y, dct = X[:2048, :2048].copy(), functools.partial(scipy.fft.dctn, workers=kr.settings.threads)
+    speedup(
+        "lowpass(width=200), 2048²",
+        lambda: kr.lowpass(Y, 200),
+        lambda: gaussian_filter(Y, 10),
+        least=2,
+    )
+    speedup("    against one DCT", lambda: kr.lowpass(Y, 200), lambda: dct(Y))
     report("rotate, 512²", race(lambda: kr.rotate(X[:512, :512], 30))[0] * 1e3, "ms", most=1000)
 
     pairs = noisy_pairs(folder, 25)

@@ -177,7 +177,7 @@ def _band(size: int, width: int, cutoff: int, first: int, count: int) -> Array:
     series[0] /= 2  # The common factor goes when the rows are normalised.
     x = margin + np.arange(first - width - 1.0, first + count + width)
     band = _rows(series, np.sqrt((x + 1) * (N - x)) / N, first, count, size)
-    band[np.abs(band) < _NOISE] = 0
+    band[np.abs(band) < _NOISE * band.sum(axis=0)] = 0
     band /= band.sum(axis=0)
     return band
 

@@ -35,13 +35,11 @@ def fractional(
     >>> kr.fractional([1, 2, 3], 2).real.round(12)
     array([3., 2., 1.])
     """
-    x = check.array(image, "image")
+    x = check.array(image, "image", finite=False)
     axes = check.axes(x.shape, axes, channel_axis)
     powers = check.each(power, "power", len(axes), check.number)
     dtype = check.real_dtype(x.dtype)
-    Q = moments(x, axes=axes, check_finite=False).astype(
-        np.result_type(dtype, np.complex64), copy=False
-    )
+    Q = moments(x, axes=axes).astype(np.result_type(dtype, np.complex64), copy=False)
     for axis, turns in zip(axes, powers, strict=True):
         quarters = np.arange(x.shape[axis]) * (turns % 4) % 4
         np.moveaxis(Q, axis, -1)[...] *= np.exp(-0.5j * np.pi * quarters)

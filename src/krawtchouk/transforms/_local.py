@@ -56,7 +56,7 @@ def local_moments(
     >>> kr.local_moments([0, 0, 4, 0, 0], window=3, order=0).round(12).ravel()
     array([0., 1., 2., 1., 0.])
     """
-    x = check.array(image, "image")
+    x = check.array(image, "image", finite=False)
     axes = check.axes(x.shape, axes, channel_axis)
     d, dtype = len(axes), check.real_dtype(x.dtype)
     windows = check.each(window, "window", d, check.count)
@@ -78,7 +78,7 @@ def local_moments(
             x = np.empty((*views.shape[: axis + 1], n + 1, *views.shape[axis + 2 :]), L.dtype)
         else:
             x = L.transpose([*range(2 * d, L.ndim), *(k for i in range(d) for k in (i, d + i))])
-        separable(views, {axis + 1: _analysis(w, n, dtype)}, x)
+        separable(views, {axis + 1: _analysis(w, n, dtype)}, x, None if a else "image")
     return L
 
 

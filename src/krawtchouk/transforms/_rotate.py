@@ -37,12 +37,12 @@ def rotate(image: ArrayLike, angle: float, *, channel_axis: int | None = None) -
     >>> np.allclose(kr.rotate(kr.rotate(image, 30), -30), image)
     True
     """
-    x = check.planar(check.array(image, "image"), "image", channel_axis)
+    x = check.planar(check.array(image, "image", finite=False), "image", channel_axis)
     radians = math.radians(check.number(angle, "angle") % 360)
     size = len(x)
     if x.shape[1] != size:
         raise ValueError(f"image must be square, got {x.shape[:2]}; pad or crop it first")
-    Q = moments(np.moveaxis(x, -1, 0), axes=(1, 2), check_finite=False)
+    Q = moments(np.moveaxis(x, -1, 0), axes=(1, 2))
     parts = Q.view(Q.real.dtype).reshape(len(Q), size, size, -1)
     _turn_shells(parts, math.cos(radians), math.sin(radians))
     result = moments(Q, axes=(1, 2), check_finite=False)
