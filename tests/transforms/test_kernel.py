@@ -3,6 +3,7 @@
 import ctypes
 import mmap
 import platform
+import re
 import signal
 import sys
 import threading
@@ -171,16 +172,27 @@ print(host().vectors[0], abs(Q - dense).max() < 1e-12)
     assert python("-c", code, NUMBA_CPU_NAME=name, NUMBA_CPU_FEATURES="") == f"{width} True\n"
 
 
-def test_code_for_neon_keeps_its_sums_in_registers():
+@pytest.mark.parametrize(
+    ("processor", "instruction"),
+    [
+        (("aarch64-unknown-linux-gnu", "generic", "+neon"), "fmla"),
+        (("x86_64-unknown-linux-gnu", "haswell", ""), "vfmadd.*ymm"),
+        (("x86_64-unknown-linux-gnu", "skylake-avx512", "+avx512f"), "vfmadd.*zmm"),
+    ],
+)
+def test_code_for_each_processor_keeps_its_sums_in_registers(processor, instruction):
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
-    arm = _native.Processor("aarch64-unknown-linux-gnu", "generic", "+neon")
+    target = _native.Processor(*processor)
 
     def assembly(writer, *arguments):
-        return arm.machine().emit_assembly(_native.module(writer, "f", *arguments))
+        return target.machine().emit_assembly(_native.module(writer, "f", *arguments))
 
-    loops = assembly("_arithmetic.compute", 8, _records.WIDE, *arm.vectors).split(".LBB")
-    (widest,) = (loop for loop in loops if loop.count("fmla") == 24 and "prfm" in loop)
-    assert "[sp" not in widest
-    assert "ucvtf" in assembly("_moves.move", "u", 1, 8, _records.WIDE, True)
-    assert "ldar" in assembly("_driver.drive", 16)
+    code = assembly("_arithmetic.compute", 8, _records.WIDE, *target.vectors)
+    loops = [found[2] for found in re.finditer(r"(?s)(\.LBB\w+):((?:(?!\.LBB).)*)\1\b", code)]
+    products = [loop for loop in loops if re.search("prfm|prefetch", loop)]
+    widest = max(products, key=lambda loop: len(re.findall(instruction, loop)))
+    assert len(re.findall(instruction, widest)) == 48
+    assert not re.search(r"\[sp|%rsp", widest)
+    assert re.search("ucvtf|cvtdq2pd", assembly("_moves.move", "u", 1, 8, _records.WIDE, True))
+    assert re.search("ldar|lock", assembly("_driver.drive", 16))

@@ -12,7 +12,7 @@ from .._threads import slices
 from ._steps import Step, packed, product
 from .kernel._records import PANEL
 
-_FROM = {8: 900, 4: 700}  # The side of the matrix from which it pays, by the bytes of a number.
+_FROM = {8: 700, 4: 450}  # The side of the matrix from which it pays, by the bytes of a number.
 _ERROR = {8: 6e-16, 4: 4e-9}  # Allowed in an entry: about what rounding has put there already.
 _SAVING = 0.85  # Factors must take less than this share of the multiplications.
 _SOURCE, _TARGET, _SPARE = range(3)

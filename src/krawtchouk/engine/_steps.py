@@ -11,7 +11,7 @@ from .kernel import _records as records
 from .kernel._records import PANEL, PRODUCT
 
 # The rows that a tile reads stay in the first-level cache, and its weights in the second.
-_TILE_DEPTH, _TILE_HEIGHT = 96, 32 * PANEL
+_TILE_DEPTH, _TILE_HEIGHT = 80, 32 * PANEL
 
 
 class Step(NamedTuple):

@@ -7,7 +7,7 @@ from llvmlite import ir
 from ._ir import INDEX, WORD, Function, Value, real_type
 from ._records import PANEL, PRODUCT, Panel, Step
 
-_AHEAD = 2048  # Bytes by which weights are fetched early; large plans come from main memory.
+_AHEAD = 4096  # Bytes, about a panel, by which weights are fetched early from the slower caches.
 
 
 def compute(name: str, itemsize: int, row: int, vector: int, registers: int) -> Function:
@@ -37,6 +37,7 @@ class _Rows:
         self.kind = ir.VectorType(real_type(itemsize), vector // itemsize)
         # Three quarters of the registers hold sums.
         self.width = min(row, registers * 3 // 4 // PANEL * vector)
+        self.unrolled = 64 // registers  # Any further, and LLVM spills sums to the stack.
 
     def weight(self, address: Value, index: int) -> Value:
         value = self.code.load(address + index * self.itemsize, self.kind.element)
@@ -51,21 +52,29 @@ class _Rows:
                 target = start + (step.target + panel.target) * self.row + column
                 for height in range(PANEL, 0, -1):
                     with code.when(panel.height.equals(height)):
-                        self.panel(panel, height, weights[0], source, target)
+                        self.panel(panel, height, weights[0], source, target, column)
             weights[0] += panel.depth * (PANEL * self.itemsize)
 
-    def panel(self, panel: Any, height: int, weights: Value, source: Value, target: Value) -> None:
-        code, columns = self.code, range(0, self.width, self.vector)
-        places = [n * self.row + column for n in range(height) for column in columns]
+    def panel(
+        self, panel: Any, height: int, weights: Value, source: Value, target: Value, column: Value
+    ) -> None:
+        code, lanes = self.code, range(0, self.width, self.vector)
+        places = [n * self.row + lane for n in range(height) for lane in lanes]
         carried = [weights, source, *[code.constant(None, self.kind)] * len(places)]
-        for _ in code.count(panel.depth, carried):
-            weights, source, *sums = carried
-            code.prefetch(weights + _AHEAD)
-            samples = [code.load(source + column, self.kind) for column in columns]
-            carried[:] = weights + PANEL * self.itemsize, source + self.row
-            for n in range(height):
-                weight = self.weight(weights, n)
-                carried += [code.multiply_add(weight, sample, sums.pop(0)) for sample in samples]
+        stride, depth = PANEL * self.itemsize, panel.depth
+        for unrolled in (self.unrolled, 1) if height == PANEL else (1,):
+            for _ in code.count(depth // unrolled, carried):
+                weights, source, *sums = carried
+                # The passes over the columns share the fetching of the next weights.
+                for line in range(0, min(unrolled * stride, self.width), 64):
+                    code.prefetch(weights + column + (_AHEAD + line))
+                for k in range(unrolled):
+                    samples = [code.load(source + (k * self.row + i), self.kind) for i in lanes]
+                    for n in range(height):
+                        weight = self.weight(weights, k * PANEL + n)
+                        sums += [code.multiply_add(weight, x, sums.pop(0)) for x in samples]
+                carried[:] = weights + unrolled * stride, source + unrolled * self.row, *sums
+            depth %= unrolled
         with code.either(panel.accumulate.differs(0)) as (adding, replacing):
             with adding:
                 for place, total in zip(places, carried[2:], strict=True):

@@ -9,6 +9,7 @@ from ._ir import WORD, Function, Value, real_type
 from ._records import LANES, RUN, Side
 
 _AHEAD = 12  # Samples by which a strided walk asks for memory early.
+_ALONG = 192  # Bytes by which a walk along lines does.
 
 
 def move(name: str, kind: str, size: int, itemsize: int, row: int, loading: bool) -> Function:
@@ -130,6 +131,8 @@ class _Mover:
         def body(i: Value) -> list[Value]:
             entry = self.side.runs + i * (8 * (RUN + 1))
             offset, *places = (code.load(entry + 8 * k) for k in range(RUN + 1))
+            for start in starts:
+                code.prefetch(start + offset + _ALONG)
             if not self.loading:
                 vectors = _transposed([code.load(rows + place, self.vector) for place in places])
                 for lane, start in enumerate(starts):
