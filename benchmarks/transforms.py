@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import timeit
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
@@ -65,7 +66,17 @@ def large():
 
 
 def huge():
-    picture((8192, 8192), 5.5, 1)
+    X, K = rng.random((8192, 8192)), kr.basis(8192)
+    dense = timeit.timeit(lambda: K @ X @ K.T, number=1)
+    first = timeit.timeit(lambda: kr.moments(X), number=1)
+    *ours, fast = (
+        timeit.timeit(f, number=1)
+        for f in (lambda: kr.moments(X), lambda: kr.reconstruct(X), dct(X))
+    )
+    for name, mine in zip(("8192 x 8192, timed once", "    inverse"), ours, strict=True):
+        note = f"{mine:.3g} s against {dense:.3g} s; {fast / mine:.2f}x the DCT"
+        report(name, dense / mine, least=5.5, note=note)
+    report("    first call, which builds the plan", first, "s")
 
 
 def batches():

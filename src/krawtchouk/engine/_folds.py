@@ -9,6 +9,10 @@ from ._low_rank import Factored, parity_blocks
 from ._steps import Plan, Step, mix, negligible, product, span
 
 _BUTTERFLY = np.array([[1.0, 1.0], [1.0, -1.0]])
+_MOST_GAIN = {
+    8: 14,
+    4: 8,
+}  # By which undoing a lift may magnify rounding, by the bytes of a number.
 
 
 def folded(K: Array, dtype: DType, inverse: bool) -> Plan:
@@ -49,7 +53,7 @@ def quartered(size: int, focus: float, dtype: DType) -> Plan:
     loads = pairs.rows((x > (size - 1) / 2).astype(int), np.minimum(x, size - 1 - x))
     fold = _BUTTERFLY * np.stack([before[j], before[M - j]], axis=1)[:, None]
     fold[h] /= 2  # The middle sample is its own mirror image.
-    steps, direct = [], size // 64 if lifted else 0
+    steps, direct = [], size // _MOST_GAIN[dtype.itemsize] ** 2 if lifted else 0
     if lifted:
         steps += _last_orders(size, direct, focus, pairs)
         y = np.stack([j, M - j], axis=1)

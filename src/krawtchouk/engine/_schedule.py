@@ -38,7 +38,8 @@ class Job:
         self.source, self.target = read.real(), written.real()._replace(array=TARGET)
 
         def growth(axis: int) -> tuple[float, int]:
-            return self.target.shape[axis] / self.source.shape[axis], -axis
+            ratio = self.target.shape[axis] / self.source.shape[axis]
+            return ratio, axis if ratio > 1 else -axis  # Fresh pages are best written by rows.
 
         # Shrink first and grow last, so that the arrays between passes are small. The order does
         # not depend on the layout, so neither does the rounding.
