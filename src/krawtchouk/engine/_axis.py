@@ -1,5 +1,6 @@
 """Run plans along the axes of arrays of any layout, on all cores."""
 
+import itertools
 import threading
 import time
 from collections.abc import Mapping
@@ -88,25 +89,26 @@ def _job(source: Layout, target: Layout, plans: tuple[tuple[int, Plan], ...], th
 
 def _run(job: Job, x: Array, out: Array) -> bool:
     """Run a job, and tell whether all that it read was surely finite."""
-    state = np.zeros(3, np.int64)
+    state = np.zeros(job.counters, np.int64)
     arrays = [x, out, np.empty(job.room[SHARED] + 64, np.uint8) if job.room[SHARED] else state]
     if job.threads == 1:
-        return _work(job, state, arrays)
+        return _work(job, 0, state, arrays)
+    numbers = itertools.count(1)
     try:
-        with helped(lambda: _work(job, state, arrays), job.threads - 1):
-            return _work(job, state, arrays)
+        with helped(lambda: _work(job, next(numbers), state, arrays), job.threads - 1):
+            return _work(job, 0, state, arrays)
     finally:
         arrays.clear()  # After Ctrl-C, the others stop at their next pause.
 
 
-def _work(job: Job, state: Array, arrays: list[Array]) -> bool:
+def _work(job: Job, thread: int, state: Array, arrays: list[Array]) -> bool:
     room = getattr(_local, "room", state)
     if room.nbytes < job.room[PRIVATE] + 64:
         room = np.empty(job.room[PRIVATE] + 64, np.uint8)
         if len(room) <= _KEPT:
             _local.room = room
     while held := tuple(arrays):
-        status = job.run(job.address, state, *held, room)
+        status = job.run(job.address, thread, state, *held, room)
         if status in (FINISHED, DOUBTFUL):
             return status == FINISHED
         if status == WAITING:

@@ -15,7 +15,6 @@ from .kernel._records import LANES, RUN, Axis
 
 # In bytes: the work space to fill if lines are short, and the most to spend on wide rows.
 _STRIP, _LARGEST_STRIP = 2**14, 2**25
-_CACHED_PLAN = 2**24  # A larger plan comes from main memory, so each reading serves two groups.
 _MOST_CHANNELS = 16
 # Rough costs in cycles: of a sample in each way of moving it, and of a unit.
 _ADJACENT, _TRANSPOSED, _STRIDED, _UNIT = 0.5, 1.0, 3.0, 3e4
@@ -65,8 +64,6 @@ class Pass:
         group_lines = self.row // self.real.itemsize
         group_bytes = plan.height * self.row * self.channels.length
         groups = max(1, min(_STRIP // group_bytes, records.MOST_LINES // group_lines))
-        if plan.nbytes > _CACHED_PLAN and self.channels == _SINGLE and self.lines > 1024:
-            groups = 2
         self.strip_lines, self.space = groups * group_lines, groups * group_bytes
         strip = self.strip_lines * self.channels.length * cycles(plan, self.real)
         self.unit_lines = self.strip_lines * math.ceil(_UNIT / strip)

@@ -64,7 +64,8 @@ class Job:
             phases.append(records.Phase(first, units, listed, len(group)))
         self.threads = min(self.threads, max(phase.stop - phase.first for phase in phases))
         pause_after = int(_PAUSE * units / total) + 1
-        self.address = self._keep(records.Job(self._keep(phases), units, pause_after))
+        self.address = self._keep(records.Job(self._keep(phases), units, self.threads, pause_after))
+        self.counters = records.SHARES + len(phases) * self.threads
         self.run = _native.driver()
         self.nbytes = sum(table.nbytes for table in self.tables)
         self.nbytes += sum(plan.nbytes for plan in set(plans.values()))  # It keeps them alive.

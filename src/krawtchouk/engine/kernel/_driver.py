@@ -12,14 +12,14 @@ _SPINS = 100_000  # Looks at a counter, before a thread that waits for others gi
 
 
 def drive(name: str, data_offset: int) -> Function:
-    """Write the function that every thread calls, with a job, its state, and four arrays.
+    """Write the function that every thread calls, with a job, its number, and five arrays.
 
-    It takes the arrays as objects, whose data pointer is at `data_offset`: Python needs longer to
-    get their addresses than a small transform takes.
+    Those are the job's state and the four that it is run on. They come as objects, whose data
+    pointer is at `data_offset`: Python is slow to get their addresses.
     """
-    code = Function(name, 6)
-    job = code.record(Job, code.arguments[0])
-    state, source, target, *spare = (code.load(array + data_offset) for array in code.arguments[1:])
+    code = Function(name, 7)
+    job, thread = code.record(Job, code.arguments[0]), code.arguments[1]
+    state, source, target, *spare = (code.load(array + data_offset) for array in code.arguments[2:])
     shared, private = ((address + 63) // 64 * 64 for address in spare)
     arrays = code.variables(source, target, shared, private)
     claimed, done, suspect = (state + 8 * i for i in (records.NEXT, records.DONE, records.SUSPECT))
@@ -46,12 +46,28 @@ def drive(name: str, data_offset: int) -> Function:
             code.store(index, code.load(index) + 1)
         wait_for(phase.first)
         with code.when(code.exchange(claimed, unit, unit + 1)):
+            taken = state + 8 * (records.SHARES + code.load(index) * job.shares)
+            chosen = _choose(code, taken, phase.stop - phase.first, job.shares, thread)
             for i in code.count(phase.length):
                 work = code.record(Pass, phase.passes, i)
-                _run_pass(code, work, unit - phase.first, arrays, private, suspect)
+                _run_pass(code, work, chosen, arrays, private, suspect)
             code.increase(done, 1)
     code.leave(records.PAUSED)
     return code
+
+
+def _choose(code: Function, taken: Value, units: Value, shares: Value, thread: Value) -> Value:
+    """Return the next unit in a thread's own share, or else in another. One is known to be left.
+
+    Threads that work side by side in a fresh array would each have the system clear every page.
+    """
+    tried = code.variables(thread)
+    with code.forever() as stop_if:
+        share = code.load(tried) % shares
+        unit = share * units // shares + code.increase(taken + 8 * share, 1)
+        stop_if(unit < (share + 1) * units // shares)
+        code.store(tried, share + 1)
+    return unit
 
 
 def _run_pass(

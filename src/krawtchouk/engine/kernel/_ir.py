@@ -112,9 +112,10 @@ class Function:
         """Read a word that other threads change, and see all that they wrote before."""
         return Value(self, self.builder.load_atomic(self._pointer(address, WORD), "acquire", 8))
 
-    def increase(self, address: Value, amount: Value | int) -> None:
-        """Add to a word that other threads change."""
-        self.builder.atomic_rmw("add", self._pointer(address, WORD), self.raw(amount), "acq_rel")
+    def increase(self, address: Value, amount: Value | int) -> Value:
+        """Add to a word that other threads change, and return what it was."""
+        pointer = self._pointer(address, WORD)
+        return Value(self, self.builder.atomic_rmw("add", pointer, self.raw(amount), "acq_rel"))
 
     def exchange(self, address: Value, old: Value, new: Value) -> Value:
         """Replace a word if it is still `old`, and tell whether it was."""

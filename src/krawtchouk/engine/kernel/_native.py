@@ -120,4 +120,5 @@ def driver() -> Callable[..., int]:
     """Return the function that runs a job. It releases the GIL."""
     # NumPy's C interface puts the pointer to the data straight after the object's header.
     address = _address("_driver.drive", object.__basicsize__)
-    return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, *[ctypes.py_object] * 5)(address)
+    arguments = ctypes.c_void_p, ctypes.c_int64, *[ctypes.py_object] * 5
+    return ctypes.CFUNCTYPE(ctypes.c_int64, *arguments)(address)

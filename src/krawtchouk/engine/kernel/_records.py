@@ -15,7 +15,8 @@ HEADER = 8 * (2 * (MOST_LINES + LANES) + 80)  # Bytes before the rows: two offse
 
 PRODUCT = 0  # The kind of step that is not a mix.
 SOURCE, TARGET, SHARED, PRIVATE = range(4)  # The arrays that a job is run on.
-NEXT, DONE, SUSPECT = range(3)  # Its state: units claimed, units finished, and NaN perhaps seen.
+# Its state: units claimed and finished, NaN perhaps seen, then the units taken from each share.
+NEXT, DONE, SUSPECT, SHARES = range(4)
 FINISHED, PAUSED, WAITING, DOUBTFUL = range(4)  # Why the kernel returned.
 
 
@@ -24,6 +25,7 @@ class Job(NamedTuple):
 
     phases: int
     units: int
+    shares: int  # Into which the units of a phase are cut, one for each thread to begin with.
     pause_after: int  # Units; Python then gets the chance to see Ctrl-C.
 
 
