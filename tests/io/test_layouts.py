@@ -237,7 +237,7 @@ def test_absent_tiles_hold_the_no_data_value(dtype, text, mark):
 
 
 def test_each_frame_has_its_own_mask_page():
-    masks = [(GRAY > n, {"photometric": "mask", "subfiletype": 4}) for n in (50, 200)]
+    masks = [(n < GRAY, {"photometric": "mask", "subfiletype": 4}) for n in (50, 200)]
     picture = kr.io.read(tiff(GRAY, masks[0], GRAY, masks[1]))
     assert picture.has_alpha
     same(picture.pixels[..., 1] == 255, np.array([mask for mask, _ in masks]))

@@ -116,13 +116,14 @@ def test_imagej_channels_are_counts_and_not_painted_by_the_first_table():
 
 def test_one_file_of_an_ome_set_has_only_its_own_planes():
     planes = "".join(
-        f'<TiffData FirstC="{c}" FirstZ="{z}" IFD="{z}"><UUID FileName="{c}.tif">u{c}</UUID></TiffData>'
+        f'<TiffData FirstC="{c}" FirstZ="{z}" IFD="{z}"><UUID>u{c}</UUID></TiffData>'
         for c in range(2)
         for z in range(3)
     )
     xml = (
         '<OME UUID="u1"><Image><Pixels DimensionOrder="XYCZT" SizeC="2" SizeZ="3" SizeT="1" '
-        f'SignificantBits="12"><Channel Name="red"/><Channel Name="blue"/>{planes}</Pixels></Image></OME>'
+        f'SignificantBits="12"><Channel Name="red"/><Channel Name="blue"/>{planes}'
+        "</Pixels></Image></OME>"
     )
     stack = counts(3, 8, 8, dtype=np.uint16, top=4000)
     tifffile.imwrite("1.tif", stack, description=xml, metadata=None, photometric="minisblack")

@@ -40,6 +40,15 @@ def _filters() -> None:
         rotate(x, 30)
 
 
+def _measures() -> None:
+    from .._quality import psnr, ssim
+
+    for dtype in np.uint8, np.float64:
+        x = _picture(8, 8, 1, dtype=dtype)
+        psnr(x, x, 255)
+        ssim(x, x, 255)
+
+
 def _denoisers() -> None:
     from ..denoising._denoise import denoise
 
@@ -67,6 +76,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "features": _features,
     "filters": _filters,
     "transforms": _transforms,
+    "measures": _measures,
 }
 
 if __name__ == "__main__":

@@ -36,7 +36,7 @@ class Picture:
     pixel_size : mapping or None
         The step along ``"X"``, ``"Y"`` and, if it is known, ``"Z"``. 300 dpi is 1/300 inch.
     unit : str or None
-        That of `pixel_size`, as the file names it. None if only the pixels' shape is known.
+        That of `pixel_size`, as the file names it. None if it names none.
     mask : ndarray of bool or None
         Of the shape of `pixels`, and True where they are valid. None if none is missing.
     metadata : mapping

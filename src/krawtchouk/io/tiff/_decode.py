@@ -148,8 +148,8 @@ def _layout(page: Any, kind: int) -> dict[str, Any]:
     colours = page.samplesperpixel - any(page.extrasamples)
     if kind in (GRAY, RGB) and colours >= 3 and (kind == RGB) != (colours == 3):
         layout["rgb"] = kind == RGB
-    if page.is_tiled and _segments.is_sparse(page):
-        layout["sparse_tile"] = [page.tilelength, page.tilewidth]
+    if _segments.is_sparse(page):  # A strip has no width of its own.
+        layout["sparse"] = [page.tilelength or page.rowsperstrip, page.tilewidth]
     guessed = kind == RGB and page.samplesperpixel == 4 and not page.extrasamples
     return ({"tiff": layout} if layout else {}) | {GUESSED_ALPHA: guessed}
 

@@ -1,9 +1,11 @@
 """Write a TIFF that says all that the picture knows, in the dialect that it was read in."""
 
 import io
+import itertools
 import json
 import math
 import struct
+import zlib
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, BinaryIO
@@ -48,8 +50,9 @@ def encode(stream: BinaryIO, picture: Picture, ome: bool = False) -> None:
     # With its own metadata, tifffile would squeeze away a width of 1.
     with tifffile.TiffWriter(stream, bigtiff=big, byteorder="<", ome=False, shaped=False) as tiff:
         if tile and mask is not None:
-            tiles = _tiles(pages, mask, tile, planar)
-            tiff.write(tiles, shape=pages.shape, dtype=pages.dtype, tile=tile, **options)
+            options |= {"tile": tile} if tile[1] else {"rowsperstrip": tile[0]}
+            options |= {"shape": pages.shape, "dtype": pages.dtype, "compression": "zlib"}
+            tiff.write(_present(pages, mask, tile, planar), **options)
         else:
             tiff.write(pages, **options)
             if mask is not None:
@@ -68,23 +71,28 @@ def _missing_data(
     if picture.mask is None or nodata_as(picture.metadata.get("nodata"), stack.dtype) is not None:
         return stack, picture.has_alpha, None, None
     mask = np.asarray(stacked(picture, picture.mask).all(axis=-1))
-    tile = picture.metadata.get("tiff", {}).get("sparse_tile")
-    if tile and stack.dtype != bool and tile[0] % 16 == tile[1] % 16 == 0:
-        corners = mask[:, :: tile[0], :: tile[1]].repeat(tile[0], 1).repeat(tile[1], 2)
-        if mask.any() and (corners[:, : mask.shape[1], : mask.shape[2]] == mask).all():
+    tile = picture.metadata.get("tiff", {}).get("sparse")
+    if tile and stack.dtype != bool and (not tile[1] or tile[0] % 16 == tile[1] % 16 == 0):
+        _, rows, columns = mask.shape
+        down, across = np.arange(rows), np.arange(columns)
+        corners = np.ix_(down - down % tile[0], across - across % (tile[1] or columns))
+        if mask.any() and (mask[:, *corners] == mask).all():
             return stack, picture.has_alpha, mask, (tile[0], tile[1])
     return stack, picture.has_alpha, mask, None
 
 
-def _tiles(pages: Array, mask: Array, tile: tuple[int, int], planar: bool) -> Iterator[bytes]:
+def _present(pages: Array, mask: Array, tile: tuple[int, int], planar: bool) -> Iterator[bytes]:
+    """Yield the deflated tiles, or strips if they have no width, with nothing for missing ones."""
+    _, rows, columns = mask.shape
     for page, valid in zip(pages, mask, strict=True):
         for plane in page if planar else [page]:
-            for top in range(0, valid.shape[0], tile[0]):
-                for left in range(0, valid.shape[1], tile[1]):
-                    part = plane[top : top + tile[0], left : left + tile[1]]
-                    whole = np.zeros((*tile, *part.shape[2:]), part.dtype.newbyteorder("<"))
-                    whole[: len(part), : part.shape[1]] = part
-                    yield whole.tobytes() if valid[top, left] else b""
+            corners = range(0, rows, tile[0]), range(0, columns, tile[1] or columns)
+            for top, left in itertools.product(*corners):
+                part = plane[top : top + tile[0], left : left + (tile[1] or columns)]
+                shape = (*tile, *part.shape[2:]) if tile[1] else part.shape
+                whole = np.zeros(shape, part.dtype.newbyteorder("<"))
+                whole[: len(part), : part.shape[1]] = part
+                yield zlib.compress(whole.tobytes(), 1) if valid[top, left] else b""
 
 
 def _description(

@@ -47,7 +47,7 @@ def describe(
         metadata["colour_tables"] = tables
     fields = {"stack_axes": axes, "metadata": metadata}
     unit = _unescaped(found["unit"]) if "unit" in found else None
-    if min(per_unit) <= 0 or (unit is None and per_unit == (1, 1)):
+    if min(per_unit) <= 0 or not unit:
         return fields
     size = {"Y": 1 / per_unit[1], "X": 1 / per_unit[0]}
     if isinstance(spacing := extras.get("spacing"), int | float) and 0 < spacing < math.inf:
@@ -62,7 +62,7 @@ def describe(
             size.pop(name, None)
     if "Z" in size:
         del extras["spacing"]
-    return fields | ({"pixel_size": size, "unit": unit} if unit else {})
+    return fields | {"pixel_size": size, "unit": unit}
 
 
 def fits(picture: Picture, samples: int) -> bool:
@@ -86,8 +86,8 @@ def description(picture: Picture, frames: int) -> tuple[str, list[tuple[Any, ...
         lines["order"] = "".join(reversed(slowest_first)).lower()
     if "imagej" not in picture.metadata and axes:
         lines["hyperstack"] = True
-    if picture.unit and picture.pixel_size and "georeferencing" not in picture.metadata:
-        lines["unit"] = picture.unit
+    if picture.pixel_size and "georeferencing" not in picture.metadata:
+        lines |= {"unit": picture.unit} if picture.unit else {}
         if "Z" in picture.pixel_size:
             extras["spacing"] = picture.pixel_size["Z"]
     if len(_listed(binary.get("Labels"))) not in (frames, axes.get("C")):

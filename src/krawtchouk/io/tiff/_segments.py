@@ -87,8 +87,9 @@ def _decoder(page: Any, nodata: Any) -> _Decoder | None:
 
     def bands(data: bytes, number: int, shape: tuple[int, ...]) -> tuple[Array, None]:
         # Naming one colour space for both sides turns libjpeg's conversion off.
-        same = {"colorspace": "ycbcr", "outcolorspace": "ycbcr"}
-        return imagecodecs.jpeg8_decode(data, tables=page.jpegtables, **same)[None], None
+        same = dict.fromkeys(("colorspace", "outcolorspace"), "ycbcr" if shape[-1] > 1 else None)
+        values = imagecodecs.jpeg8_decode(data, tables=page.jpegtables, **same)
+        return values.reshape(1, *values.shape[:2], -1), None
 
     def lerc(data: bytes, number: int, shape: tuple[int, ...]) -> tuple[Array, Array | None]:
         outer = (page.tags.valueof(_LERC_PARAMETERS) or (0, 0))[1]
@@ -103,11 +104,12 @@ def _decoder(page: Any, nodata: Any) -> _Decoder | None:
             known = known.reshape(area)[..., None]
             values = values.reshape(*known.shape[:3], -1)
         if values.shape[-1] == shape[-1] - 1:  # libtiff keeps an alpha of 0 and 255 as the mask.
-            return np.concatenate([values * known, known * np.uint8(255)], axis=-1), None
+            return np.concatenate([values * known, known * np.uint8(255)], axis=-1), known
         gap = np.nan if values.dtype.kind == "f" else nodata or 0
         return np.where(known, values, values.dtype.type(gap)), known
 
     if page.compression == _LERC and page.predictor == 1:
         return lerc
-    gray_bands = page.photometric in (0, 1) and page.shaped[-1] == 3
-    return bands if page.compression == 7 and gray_bands and not page.is_jfif else None
+    gray_bands = page.photometric in (0, 1) and page.shaped[-1] == 3 and not page.is_jfif
+    rgb_planes = page.photometric == 2 and page.shaped[0] > 1
+    return bands if page.compression == 7 and (gray_bands or rgb_planes) else None

@@ -52,6 +52,8 @@ def annotated(picture: Picture, tiff: Any, page: Any, stream: BinaryIO, turn: in
     per_unit = _density(page)
     unit = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}.get(page.tags.valueof(296, 2))
     fields = {} if per_unit == (1, 1) and unit == "inch" else from_density(*per_unit, unit)
+    if unit is None and per_unit[0] == per_unit[1] not in (0, 1):
+        fields = {"pixel_size": dict.fromkeys("YX", 1 / per_unit[0])}
     metadata = dict(picture.metadata)
     with contextlib.suppress(*_DAMAGE):  # The pixels are shown even if their description is wrong.
         fields |= _described(tiff, page, frames, per_unit)
