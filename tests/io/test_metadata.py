@@ -179,3 +179,22 @@ def test_damaged_or_newer_bytes_are_refused():
     for bad, cause in (data[:-3], "damaged"), (b"\2" + data[1:], "upgrade"):
         with pytest.raises(ValueError, match=cause):
             unpack(bad, picture)
+
+
+def test_an_imagej_file_written_as_ome_keeps_its_tables():
+    tables = list(counts(2, 3, 256))
+    about = {"axes": "ZCYX", "LUTs": tables, "Labels": ["DAPI", "GFP"] * 3, "unit": "micron"}
+    tifffile.imwrite("a.tif", counts(3, 2, 8, 8), imagej=True, resolution=(4, 4), metadata=about)
+    kr.io.write("b.ome.tif", kr.io.read("a.tif"))
+    with tifffile.TiffFile("b.ome.tif") as tiff:
+        assert (tiff.series[0].kind, tiff.series[0].axes) == ("ome", "ZCYX")
+        assert 'PhysicalSizeX="0.25" PhysicalSizeXUnit="µm"' in tiff.ome_metadata
+        assert 'Name="GFP"' in tiff.ome_metadata
+        same(np.array(tiff.imagej_metadata["LUTs"]), np.array(tables))
+
+
+def test_a_resolution_without_a_unit_is_kept():
+    tifffile.imwrite("a.tif", counts(8, 8), imagej=True, resolution=(4, 4), metadata={"spacing": 3})
+    kr.io.write("b.tif", kr.io.read("a.tif"))
+    with tifffile.TiffFile("b.tif") as tiff:
+        assert (tiff.pages[0].resolution, tiff.imagej_metadata["spacing"]) == ((4, 4), 3)

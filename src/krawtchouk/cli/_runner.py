@@ -113,12 +113,15 @@ def run(
 ) -> Results[T]:
     """Call `work` on every job. A failure is printed with the file's name, and the rest go on."""
     outcomes: dict[int, _Outcome] = {}
+    said: set[str] = set()
     arriving = _on_threads(jobs, work) if scheduler is None else _on_cluster(jobs, work, scheduler)
     with _console.progress(label, len(jobs)) as done, contextlib.closing(arriving):
         for number, outcome in arriving:
             outcomes[number] = outcome
             for message, kind in outcome.messages:
-                _console.complain(message, kind)
+                if message not in said:
+                    _console.complain(message, kind)
+                said.add(message)
             if outcome.error is not None:
                 _console.complain(outcome.error)
             done(len(outcomes))

@@ -43,7 +43,8 @@ def annotated(
     size = size or resolution(exif)
     if exif[:2] in (b"II", b"MM"):
         metadata["exif"] = _reset(exif, turned)
-    if xmp := xmp.encode() if isinstance(xmp, str) else xmp:
+    xmp = xmp.encode() if isinstance(xmp, str) else xmp
+    if xmp and isinstance(xmp, bytes):
         metadata["xmp"] = _XMP_ORIENTATION.sub(rb"\g<1>1", xmp)
     if turned and size.get("pixel_size"):
         other = {"X": "Y", "Y": "X"}
@@ -52,7 +53,7 @@ def annotated(
 
 
 def _bare(exif: bytes | None) -> bytes:
-    return (exif or b"").removeprefix(PREFIX).removeprefix(PREFIX)
+    return exif.removeprefix(PREFIX).removeprefix(PREFIX) if isinstance(exif, bytes) else b""
 
 
 def _reset(exif: bytes, turned: bool) -> bytes:

@@ -155,7 +155,7 @@ def fitted(
     stack = check.stack(check.array(picture.pixels, "image", finite=False), frames, channels)
     if picture.has_alpha and stack.shape[-1] < 2:
         raise ValueError("has_alpha needs a channel_axis with at least two channels")
-    top = None if stack.dtype == bool else picture.data_range
+    top = None if stack.dtype == bool else int(picture.data_range or 0)
     try:
         if form.bits is not None or form.name == "PFM":
             _require_layout(form, stack, picture.has_alpha)

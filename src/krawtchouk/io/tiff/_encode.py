@@ -127,6 +127,9 @@ def _description(
                 tags.append((320, SHORT, 768, table, False))
     elif own == "ome":
         text = _ome.description(picture, planar)
+        if ("imagej" in known or tinted) and _imagej.fits(picture, samples):
+            second, tags = _imagej.description(picture, shape[0])  # As Micro-Manager has both.
+            tags.append(("ImageDescription", ASCII, 0, second, True))
     elif own == "json":
         text = _json(picture, shape, samples, planar)
     return options | {"description": text.encode() or None, "metadata": None}, tags

@@ -13,7 +13,6 @@ from .._resolution import ratio
 
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 _UNITS = "µm", "nm", "mm", "cm", "m", "km", "in", "Å", "pm"
-_MOST_PLANES = 2**22
 _TYPES = {"bool": "bit", "float32": "float", "float64": "double", "complex64": "complex"}
 
 
@@ -21,7 +20,7 @@ def describe(text: str, frames: int, samples: int) -> dict[str, Any]:
     """Return the fields of a `Picture`. Planes in other files are not followed."""
     root = _parsed(text)
     images = root.findall("{*}Image/{*}Pixels")
-    planes = _planes(root, images, samples)
+    planes = _planes(root, images, frames, samples)
     places = [planes[n] for n in range(frames)] if all(n in planes for n in range(frames)) else []
     pixels = images[places[0][0] if places else 0]
     fields: dict[str, Any] = {"stack_axes": _grid(places), "metadata": {"ome": text}}
@@ -119,7 +118,9 @@ def _sizes(pixels: Element, samples: int) -> dict[str, float]:
     return {n: int(pixels.get(f"Size{n}", 1)) / (samples if n == "C" else 1) for n in "ZCT"}
 
 
-def _planes(root: Element, images: list[Element], samples: int) -> dict[int, tuple[int, ...]]:
+def _planes(
+    root: Element, images: list[Element], frames: int, samples: int
+) -> dict[int, tuple[int, ...]]:
     """Map the number of a page to its image, time, slice and channel."""
     planes: dict[int, tuple[int, ...]] = {}
     for number, pixels in enumerate(images):
@@ -135,7 +136,7 @@ def _planes(root: Element, images: list[Element], samples: int) -> dict[int, tup
             rest = math.prod(shape) - int(start)
             one = "IFD" in data.attrib and "all" not in data.attrib
             count = int(data.get("PlaneCount", data.get("NumPlanes", 1 if one else rest))) or rest
-            steps = np.arange(min(count, rest, _MOST_PLANES))
+            steps = np.arange(min(count, rest, frames))
             at = dict(zip(order, np.unravel_index(start + steps, shape), strict=True))
             pages = (int(data.get("IFD", 0)) + steps).tolist()
             for page, *place in zip(pages, *(at[n].tolist() for n in "TZC"), strict=True):

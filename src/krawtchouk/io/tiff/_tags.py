@@ -27,7 +27,6 @@ GEOREFERENCING = {
 }
 # Document name, make, model, date, artist, computer and copyright.
 CAMERA = 269, 271, 272, 306, 315, 316, 33432, EXIF, GPS
-_DAMAGE = ValueError, TypeError, KeyError, IndexError, AttributeError, SyntaxError, OverflowError
 
 
 def nodata(page: Any) -> float | None:
@@ -55,7 +54,7 @@ def annotated(picture: Picture, tiff: Any, page: Any, stream: BinaryIO, turn: in
     if unit is None and per_unit[0] == per_unit[1] not in (0, 1):
         fields = {"pixel_size": dict.fromkeys("YX", 1 / per_unit[0])}
     metadata = dict(picture.metadata)
-    with contextlib.suppress(*_DAMAGE):  # The pixels are shown even if their description is wrong.
+    with contextlib.suppress(Exception):  # The pixels are shown even if their description is wrong.
         fields |= _described(tiff, page, frames, per_unit)
     metadata |= fields.pop("metadata", {})
     if GDAL_METADATA in tags:
@@ -83,7 +82,7 @@ def _density(page: Any) -> tuple[float, float]:
     try:
         (x, per_x), (y, per_y) = (page.tags.valueof(code, (1, 1)) for code in (282, 283))
         return x / per_x, y / per_y
-    except (*_DAMAGE, ZeroDivisionError):
+    except (TypeError, ValueError, ZeroDivisionError):
         return 1, 1
 
 
@@ -187,7 +186,7 @@ def _range(picture: Picture, page: Any, ome: str | None) -> int | None:
     # Other programs also put the brightest value of the picture here, which is no limit.
     if not isinstance(top, int) or (page.software != SOFTWARE and (top & (top + 1) or top < 256)):
         top = None
-    with contextlib.suppress(*_DAMAGE):
+    with contextlib.suppress(Exception):
         if not top and ome and (bits := _ome.significant_bits(ome)):
             top = 2 ** min(bits, 64) - 1
     stated = top and top < (picture.data_range or 0) and pixels.max() <= top
