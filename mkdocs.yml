@@ -22,6 +22,7 @@ nav:
       - File formats:
           - formats/index.md
           - formats/moments.md
+          - formats/metadata.md
           - formats/features.md
           - formats/krw.md
       - Measured figures:

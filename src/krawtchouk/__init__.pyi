@@ -18,8 +18,11 @@ from .codec._codec import compress as compress
 from .codec._codec import decompress as decompress
 from .denoising._denoise import denoise as denoise
 from .denoising._noise import estimate_noise as estimate_noise
+from .features._foreground import foreground as foreground
 from .features._invariants import invariants as invariants
 from .features._regions import region_features as region_features
+from .features._shapes import shape_descriptor as shape_descriptor
+from .features._shapes import shape_distances as shape_distances
 from .filters._convolve import binomial_kernel as binomial_kernel
 from .filters._convolve import convolve as convolve
 from .filters._lowpass import binomial_mask as binomial_mask

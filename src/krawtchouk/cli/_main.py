@@ -11,7 +11,17 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import _analyze, _compare, _compile, _compress, _denoise, _features, _filters, _moments
+from . import (
+    _analyze,
+    _compare,
+    _compile,
+    _compress,
+    _denoise,
+    _features,
+    _filters,
+    _moments,
+    _similar,
+)
 from ._console import complain
 
 app = typer.Typer(
@@ -28,6 +38,7 @@ _EXAMPLES: list[tuple[Callable[..., None], str]] = [
     (_filters.lowpass, "photo.png -o soft.png --width 8 --cutoff 2"),
     (_denoise.denoise, "noisy.png -o clean.png --method nonlocal"),
     (_features.features, "shapes/ -o features.csv"),
+    (_similar.similar, "query.png shapes/ --figure nearest.png"),
     (_compress.compress, "photo.png -o photo.krw --bpp 0.5"),
     (_compress.decompress, "photo.krw -o out.png"),
     (_compare.compare, "photos/ -o results"),
