@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 
 import krawtchouk as kr
 from krawtchouk.codec import _frame
+from krawtchouk.codec.encoder._tuning import TUNES, plan
+from krawtchouk.codec.format._bases import TRANSFORMS, windowed
 
 COFFEE = sample("coffee")[60:316, 150:470]
 COLOUR = {"channel_axis": -1}
@@ -14,7 +16,7 @@ COLOUR = {"channel_axis": -1}
 @given(
     st.integers(1, 70),
     st.integers(1, 70),
-    st.integers(1, 4),
+    st.integers(1, 6),
     st.sampled_from([np.uint8, np.uint16]),
     st.integers(0, 2),
 )
@@ -23,20 +25,21 @@ def test_any_shape_depth_and_layout(rows, columns, channels, dtype, axis):
     back = kr.decompress(kr.compress(np.moveaxis(x, 2, axis), quality=100, channel_axis=axis))
     assert back.dtype == dtype
     close(np.moveaxis(back, axis, 2) * 1.0, x, 3 * np.iinfo(dtype).max / 255)
-    if channels % 2 == 0:
+    if channels in (2, 4):
         same(np.moveaxis(back, axis, 2)[..., -1], x[..., -1])
 
 
-@pytest.mark.parametrize("transform", ["krawtchouk", "krawtchouk-plain", "dct"])
-@pytest.mark.parametrize("step", [0.25, 9, 300])
-def test_the_decoder_follows_the_encoder_exactly(transform, step):
+@pytest.mark.parametrize("transform", TRANSFORMS)
+@pytest.mark.parametrize(("step", "tune"), [(0.25, "psnr"), (9, "perceptual"), (300, "psnr")])
+def test_the_decoder_follows_the_encoder_exactly(transform, step, tune):
     x = COFFEE[:250, :299]
-    coding = _frame.Coding(transform, 255, step, _frame.principal_colours(x[None]))
-    planes = _frame.analyse(x, coding)
+    chosen = plan(x, tune, 255)
+    coding = chosen.coding(transform, 255, step)
+    planes = _frame.analyse(x, coding, chosen.gains)
     streams = _frame.write(planes)
     assert len(streams) == 2
     decoded = _frame.read(streams, x.shape, coding)
-    for field in "levels", "depths", "modes":
+    for field in "levels", "depths", "modes", "windows", "gains":
         same(getattr(decoded, field), getattr(planes, field))
     close(decoded.values, planes.values, 1e-2)
 
@@ -46,17 +49,31 @@ def test_the_finest_step_holds_the_largest_levels():
         3, 2
     )
     for picture in x.astype(np.uint16), counts(40, 40, 3, dtype=np.uint16):
-        coding = _frame.Coding("krawtchouk", 65535, 0.25, _frame.principal_colours(picture[None]))
+        coding = plan(picture, "psnr", 65535).coding("krawtchouk", 65535, 0.25)
         streams = _frame.write(_frame.analyse(picture, coding))
         close(_frame.render(_frame.read(streams, picture.shape, coding)) * 1.0, picture, 1)
 
 
+@pytest.mark.parametrize("transform", TRANSFORMS)
+def test_every_window_is_orthonormal(transform):
+    for depth, window in np.ndindex(4, 2):
+        K = windowed(transform, 4 << depth, window)
+        close(K @ K.T, np.eye(4 << depth))
+
+
+def test_a_window_spans_the_krawtchouk_functions_that_it_crops():
+    # For side 8, N is 7 + 2 * 10, and the peak lies 0.35 sides beyond the centre.
+    cropped = kr.basis(28, 7, focus=0.5 + 0.35 * 8 / 27)[:, 10:18]
+    close(abs(windowed("krawtchouk", 8, 1)), abs(np.linalg.qr(cropped.T)[0].T), 1e-9)
+
+
 def test_far_smaller_than_jpeg():
-    codecs = ["jpeg", "krawtchouk", "krawtchouk-plain"]
+    codecs = ["jpeg", "krawtchouk", "krawtchouk-plain", "krawtchouk-perceptual"]
     table = kr.compression.rate_distortion(COFFEE, codecs, **COLOUR)
-    flat, plain = (kr.compression.rate_change(table, codec) for codec in codecs[1:])
-    assert flat < -0.4
+    flat, plain, _ = (kr.compression.rate_change(table, codec) for codec in codecs[1:])
+    assert flat < -0.45
     assert flat < plain
+    assert kr.compression.rate_change(table, codecs[3], codecs[1], metric="ssimulacra2") < -0.05
     ours = table["codec"] == "krawtchouk"
     assert all((np.diff(table[column][ours]) > 0).all() for column in ("bytes", "psnr", "ssim"))
 
@@ -66,25 +83,36 @@ def test_far_smaller_than_jpeg():
     [COFFEE, COFFEE[100:140, 100:150], COFFEE.astype(np.uint16) * 257],
     ids=["8", "small", "16"],
 )
-def test_targets_are_met(x):
-    for target in 27, 33.3, 50:
-        back = kr.decompress(kr.compress(x, psnr=target, **COLOUR))
-        assert psnr(x, back, np.iinfo(x.dtype).max) == pytest.approx(target, abs=0.1)
-    for target in 0.6, 1, 4:
+@pytest.mark.parametrize("tune", TUNES)
+def test_targets_are_met(x, tune):
+    for target in 27, 43.3:
+        back = kr.decompress(kr.compress(x, psnr=target, tune=tune, **COLOUR))
+        assert target <= psnr(x, back, np.iinfo(x.dtype).max) <= target + 0.1
+    for target in 0.6, 3:
         assert (
             0.98 * target
-            <= 8 * len(kr.compress(x, bpp=target, **COLOUR)) / x[..., 0].size
+            <= 8 * len(kr.compress(x, bpp=target, tune=tune, **COLOUR)) / x[..., 0].size
             <= target
         )
 
 
-@pytest.mark.parametrize("target", [{"bpp": 1e-4}, {"bpp": 60}, {"psnr": 1}, {"psnr": 150}])
-def test_a_target_out_of_reach_names_one_that_is_not(target):
-    x, [name] = COFFEE[:64, :64], target
+def test_a_size_out_of_reach_names_one_that_is_not():
+    x = COFFEE[:64, :64]
     with pytest.raises(ValueError, match="cannot be met") as error:
-        kr.compress(x, **target, **COLOUR)
-    nearest = float(str(error.value).split(f"{name}=")[2].split(",")[0])
-    assert kr.decompress(kr.compress(x, **{name: nearest}, **COLOUR)).shape == x.shape
+        kr.compress(x, bpp=1e-4, **COLOUR)
+    nearest = float(str(error.value).split("bpp=")[2])
+    assert 8 * len(kr.compress(x, bpp=nearest, **COLOUR)) <= nearest * 64 * 64
+
+
+def test_targets_are_bounds():
+    x = COFFEE[:64, :64]
+    for target in {"bpp": 60}, {"psnr": 150}:
+        same(kr.decompress(kr.compress(x, **target, **COLOUR)), x)
+    smallest = kr.compress(x, psnr=1, **COLOUR)
+    assert len(smallest) < 100
+    assert psnr(x, kr.decompress(smallest)) > 1
+    constant = np.full((64, 64), 9, np.uint8)
+    same(kr.decompress(kr.compress(constant, psnr=35)), constant)
 
 
 def test_twelve_bits_in_sixteen_get_the_same_quality():

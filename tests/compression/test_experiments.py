@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import krawtchouk as kr
 from krawtchouk import compression
-from krawtchouk.codec.format._blocks import basis_of
+from krawtchouk.codec.format._bases import basis_of
 
 
 @given(st.integers(0, 48))

@@ -1,6 +1,7 @@
 """The ``compare`` command."""
 
 import math
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -19,15 +20,15 @@ def compare(
     codec: Annotated[
         list[str] | None,
         Option(
-            help="Repeat to choose among krawtchouk, krawtchouk-plain, dct, webp, jpeg2000 and "
-            "avif. Default: all. JPEG is always there."
+            help="Repeat to choose among krawtchouk, krawtchouk-perceptual, krawtchouk-plain, dct, "
+            "webp, jpeg2000, jpegxl, avif and avif-psnr. Default: all. JPEG is always there."
         ),
     ] = None,
     gray: Gray = False,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Compare codecs. Draws rate against PSNR and SSIM, and writes the points as CSV."""
+    """Compare codecs. Draws rate against three measures of quality, and writes them as CSV."""
     from .. import _checks as check
     from ..compression._compare import SETTINGS, mean_rate_change
     from ..plot._figures import comparison, save
@@ -43,6 +44,7 @@ def compare(
         for number, file in enumerate(files):
             try:
                 frames = load(file, gray, shades=True)
+                frames = frames.without_gaps(file, "compare")
                 if frames.alpha is not None:
                     _console.complain(f"the alpha of {file} is left out: JPEG has none", "note")
                 for frame, x in enumerate(frames.colours):
@@ -55,17 +57,30 @@ def compare(
             done(number + 1)
     if not tables:
         raise typer.Exit(1)
-    summary = {name: mean_rate_change(tables, name) for name in codecs if name != "jpeg"}
+    summary, perceptual = (
+        {name: mean_rate_change(tables, name, metric) for name in codecs if name != "jpeg"}
+        for metric in ("psnr", "ssimulacra2")
+    )
+    both = {name: (summary[name], perceptual[name]) for name in summary}
     output.mkdir(parents=True, exist_ok=True)
     write_csv(points, ["file", "frame", *tables[0]], rows)
-    percent = [(name, "" if math.isnan(c) else round(100 * c, 2)) for name, c in summary.items()]
-    write_csv(changes, ["codec", "percent_against_jpeg"], percent)
-    save(comparison(tables), figure)
+    write_csv(
+        changes,
+        ["codec", "percent_against_jpeg", "percent_at_equal_ssimulacra2"],
+        [
+            [name, *("" if math.isnan(c) else round(100 * c, 2) for c in both[name])]
+            for name in both
+        ],
+    )
+    save(comparison(tables, Path(str(rows[0][0])).name), figure)
     if as_json:
-        _console.print_json({"pictures": len(tables), "rate_change": summary, "figure": figure})
+        rates = {"rate_change": summary, "rate_change_ssimulacra2": perceptual}
+        _console.print_json({"pictures": len(tables), **rates, "figure": figure})
     else:
-        lines = [(name, _console.figure(change, "+.1%")) for name, change in summary.items()]
-        _console.print_table(["codec", "size against JPEG at equal PSNR"], lines)
+        lines = [(name, *(_console.figure(c, "+.1%") for c in both[name])) for name in both]
+        _console.print_table(
+            ["codec", "size against JPEG at equal PSNR", "at equal SSIMULACRA2"], lines
+        )
         print(f"\nFigure: {figure}\nPoints: {points}")
     if failed:
         raise typer.Exit(1)

@@ -1,81 +1,112 @@
 """The ``compress`` and ``decompress`` commands."""
 
 import math
-from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Option
 
-import krawtchouk as kr
+from ._console import complain
+from ._options import Files, Gray, Json, NoAlpha, Strip, grouped
+from ._paths import Job
+from ._runner import Report, convert
 
-from . import _console
-from ._options import Force, Gray, Image, Json, Output
-from ._paths import require_free
+if TYPE_CHECKING:
+    from ..io._picture import Picture
 
 
+@grouped
 def compress(
-    image: Image,
-    output: Output,
+    files: Files,
     quality: Annotated[float | None, Option(help="From 1 to 100. Default: 75.")] = None,
-    psnr: Annotated[float | None, Option(help="Reach this PSNR, within 0.1 dB.")] = None,
-    bpp: Annotated[
-        float | None, Option(help="Use at most these bits per pixel, within 2%.")
+    psnr: Annotated[
+        float | None, Option(help="Reach at least this PSNR, against the file's range.")
     ] = None,
+    bpp: Annotated[float | None, Option(help="Use at most these bits per pixel.")] = None,
+    max_error: Annotated[
+        float | None, Option(help="Let no sample be off by more than this. Takes any type.")
+    ] = None,
+    lossless: Annotated[bool, Option("--lossless", help="The same as --max-error 0.")] = False,
+    tune: Annotated[str, Option(help="psnr, or perceptual for pictures to look at.")] = "psnr",
     transform: Annotated[str, Option(help="krawtchouk, krawtchouk-plain or dct.")] = "krawtchouk",
+    data_range: Annotated[
+        int | None, Option(min=1, help="The value of white, such as 4095. Default: the file's.")
+    ] = None,
     gray: Gray = False,
-    force: Force = False,
+    no_alpha: NoAlpha = False,
+    strip: Strip = False,
     as_json: Json = False,
 ) -> None:
-    """Compress a picture, with loss, to a .krw file."""
-    from .. import _quality
+    """Compress pictures to .krw files: with loss, within a bound, or exactly."""
+    from dataclasses import replace
+
+    from ..codec._codec import checked_peak
+    from ..codec._encode import Target
+    from ..codec._pictures import compress_picture, decompress_picture
     from ..io._atomic import replacing
-    from ..io._picture import stacked
+    from ..io._metadata import stripped
     from ._frames import load
 
-    require_free(output, force, [image], [".krw"])
-    frames = load(image, gray)
-    if frames.dtype.name not in ("bool", "uint8", "uint16") or frames.colours.shape[-1] not in (
-        1,
-        3,
-    ):
-        raise ValueError(
-            f"cannot compress {image}: .krw holds gray or RGB of 8 or 16 unsigned bits, and it has "
-            f"{frames.colours.shape[-1]} channel(s) of {frames.dtype}"
+    if lossless + sum(value is not None for value in (quality, psnr, bpp, max_error)) > 1:
+        raise ValueError("give only one of --quality, --psnr, --bpp, --max-error and --lossless")
+    target = Target(quality, psnr, bpp, 0 if lossless else max_error, transform, tune).checked()
+
+    def work(job: Job) -> Report:
+        frames = load(job.source, gray, no_alpha=no_alpha, finite=False)
+        picture = frames.picture(frames.colours) if gray else frames.source
+        if data_range:
+            picture = replace(picture, data_range=checked_peak(frames.colours, data_range))
+        data, warning = compress_picture(stripped(picture) if strip else picture, target)
+        if warning:
+            complain(f"{job.source}: {warning}; give --data-range, or --max-error", "warning")
+        reached, largest = _errors(picture, decompress_picture(data, str(job.target)))
+        with replacing(job.target) as stream:
+            stream.write(data)
+        rate = 8 * len(data) / math.prod(frames.colours.shape[:3])
+        loss = f"PSNR {reached:.2f} dB, largest error {largest:.6g}" if largest else "lossless"
+        return Report(
+            f"{job.target}: {len(data):,} bytes, {rate:.3f} bits per pixel, {loss}",
+            {"bytes": len(data), "bpp": rate, "psnr": reached, "max_error": largest},
         )
-    picture = frames.picture(frames.colours)
-    data = kr.compress(
-        picture.pixels,
-        quality=quality,
-        psnr=psnr,
-        bpp=bpp,
-        transform=transform,
-        channel_axis=picture.channel_axis,
-        frame_axis=picture.frame_axis,
-        # Where a file does not limit its 16 bits, the codec looks at how many are used.
-        data_range=None if picture.data_range == 65535 else picture.data_range,
-        icc_profile=picture.icc_profile,
-    )
-    decoded = kr.decompress(data).reshape(stacked(picture).shape)[..., : frames.colours.shape[-1]]
-    with replacing(output) as stream:
-        stream.write(data)
-    rate = 8 * len(data) / math.prod(decoded.shape[:3])
-    reached = _quality.psnr(frames.colours, decoded, frames.span)
-    if as_json:
-        _console.print_json({"bytes": len(data), "bpp": rate, "psnr": reached})
-    else:
-        print(f"{output}: {len(data):,} bytes, {rate:.3f} bits per pixel, PSNR {reached:.2f} dB")
+
+    convert("Compressing", files, work, writes=".krw", as_json=as_json)
 
 
-def decompress(
-    file: Annotated[Path, Argument(metavar="FILE", help="A .krw file.")],
-    output: Output,
-    force: Force = False,
-) -> None:
-    """Decode a .krw file to a picture."""
-    from ..codec._codec import decompress_picture
+def _errors(picture: "Picture", decoded: "Picture") -> tuple[float, float]:
+    """Return the PSNR and the largest error, over the colours that are present and finite."""
+    import numpy as np
+
+    from ..io._picture import stacked
+
+    own = np.s_[..., : -1 if picture.has_alpha else None]
+    originals, results = stacked(picture)[own], stacked(decoded)[own]
+    masks = None if picture.mask is None else stacked(picture, picture.mask)[own]
+    total, count, largest, low, high = 0.0, 0, 0.0, math.inf, -math.inf
+    for frame, top in np.ndindex(len(originals), -(-originals.shape[1] // 256)):
+        at = np.s_[frame, 256 * top : 256 * top + 256]
+        present = np.isfinite(originals[at]) & (True if masks is None else masks[at])
+        a, b = originals[at][present].astype(float), results[at][present]
+        if a.size:
+            errors = abs(a - b)
+            total, count = total + float(np.einsum("i,i", errors, errors)), count + a.size
+            largest, low, high = max(largest, errors.max()), min(low, a.min()), max(high, a.max())
+    counts = originals.dtype.kind in "bu" and originals.dtype.itemsize <= 2
+    span = (decoded.data_range or 1) if counts else (high - low or 1)
+    decibels = 20 * math.log10(span) - 10 * math.log10(total / count) if total else math.inf
+    return decibels, float(largest) if originals.dtype.kind == "f" else int(largest)
+
+
+@grouped
+def decompress(files: Files, no_alpha: NoAlpha = False, strip: Strip = False) -> None:
+    """Decode .krw files to pictures."""
+    from dataclasses import replace
+
+    from ..codec._pictures import decompress_picture
     from ..io._read import open_input
+    from ._frames import save
 
-    require_free(output, force, [file])
-    with open_input(file) as stream:
-        picture = decompress_picture(stream.read(), str(file))
-    kr.io.write(output, picture)
+    def work(job: Job) -> None:
+        with open_input(job.source) as stream:
+            picture = decompress_picture(stream.read(), str(job.source))
+        save(job.target, replace(picture, has_alpha=False) if no_alpha else picture, strip=strip)
+
+    convert("Decompressing", files, work, reads=[".krw"])

@@ -64,9 +64,9 @@ def _features() -> None:
 
 
 def _codec() -> None:
-    from ..codec._codec import compress, decompress
+    from ..codec._warm import warm_up
 
-    decompress(compress(_picture(48, 48)))
+    warm_up()
 
 
 # The slowest first, so that the cores finish together.

@@ -1,17 +1,17 @@
 """Arrays to .krw bytes and back."""
 
-import functools
-import math
-import zlib
+import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array
-from ..io._picture import Picture, from_stack, unstacked
-from . import _container, _frame, _targets
-from .format._blocks import TRANSFORMS
+from ..io._picture import full_range, stacked, unstacked
+from . import _encode
+from ._decode import decode
+from ._pictures import to_picture
+from .format._container import COUNTS, Header
 
 
 def compress(
@@ -20,33 +20,48 @@ def compress(
     quality: float | None = None,
     psnr: float | None = None,
     bpp: float | None = None,
+    max_error: float | None = None,
+    tune: str = "psnr",
     transform: str = "krawtchouk",
     channel_axis: int | None = None,
     frame_axis: int | None = None,
+    has_alpha: bool | None = None,
     data_range: int | None = None,
     icc_profile: bytes | None = None,
 ) -> bytes:
-    """Compress a picture, with loss, to the bytes of a ``.krw`` file.
+    """Compress a picture to the bytes of a ``.krw`` file.
 
-    Give at most one of `quality`, `psnr` and `bpp`; the last two take several trials.
+    Give at most one of `quality`, `psnr`, `bpp` and `max_error`. With any of them, masks, labels,
+    text and drawings are stored exactly when that is about as small.
 
     Parameters
     ----------
     image : array_like
-        Gray or RGB, of 8 or 16 bits. The last of 2 or 4 channels is alpha, and is kept exactly.
-        Other types must hold whole numbers from 0 to 65535.
+        With any number of channels, of which three are taken for RGB. With `max_error` it may
+        be of any integer or float type. Otherwise it must hold whole numbers from 0 to 65535.
     quality : float, optional
-        From 1 to 100. 75 by default.
+        From 1 to 100, and 75 by default. The loss is in proportion to the range that the bulk of
+        each frame spans, whatever its offset and outliers.
     psnr : float, optional
-        The PSNR to reach, within 0.1 dB, over all channels but alpha.
+        The least PSNR over all channels but alpha. It is passed by at most 0.1 dB, unless a file
+        about as small is better.
     bpp : float, optional
-        Bits per pixel for the whole file: never exceeded, and met within 2%.
+        The most bits per pixel for the whole file. All but 2% are used, unless the best file is
+        smaller.
+    max_error : float, optional
+        No sample is off by more than this, on any machine; 0 is lossless. The type is kept, and
+        NaN and infinity come back as they were.
+    tune : {"psnr", "perceptual"}, optional
+        Spend the bits on the least squared error, or where the eye would miss them.
     transform : {"krawtchouk", "krawtchouk-plain", "dct"}, optional
-        The flat Krawtchouk basis, the plain one, or cosines; all else is equal.
+        Krawtchouk functions with wide windows, the plain ones, or cosines; all else is equal.
     channel_axis, frame_axis : int, optional
         The axes that hold channels, and the frames of a stack.
+    has_alpha : bool, optional
+        Whether the last channel is alpha, which is kept exactly. By default the last of 2 or 4
+        is, unless `max_error` is given for a signed, 32-bit or float type.
     data_range : int, optional
-        The value of white, such as 4095. By default 255 or 65535.
+        The value of white, such as 4095, and the peak for `psnr`. By default that of the type.
     icc_profile : bytes, optional
         A colour profile to store with the picture.
 
@@ -57,7 +72,19 @@ def compress(
     Raises
     ------
     ValueError
-        If the target cannot be met. The message says what can.
+        If no file is as small as `bpp`. The message says what can be had.
+
+    Warns
+    -----
+    UserWarning
+        If `psnr` comes without `data_range`, and the data uses a small part of its type.
+
+    References
+    ----------
+    .. [1] Marcellin and Fischer, "Trellis coded quantization of memoryless and Gauss-Markov
+       sources", IEEE Transactions on Communications 38 (1990).
+    .. [2] Weinberger, Seroussi and Sapiro, "The LOCO-I lossless image compression algorithm",
+       IEEE Transactions on Image Processing 9 (2000).
 
     Examples
     --------
@@ -65,11 +92,13 @@ def compress(
     >>> data = kr.compress(ramp, quality=90)
     >>> len(data) < 200, kr.decompress(data).shape
     (True, (64, 64))
+    >>> heights = np.sqrt(ramp, dtype=np.float32)
+    >>> bool(abs(kr.decompress(kr.compress(heights, max_error=0.01)) - heights).max() <= 0.01)
+    True
     """
-    x = _counts(check.array(image, "image", real=True))
-    check.choice(transform, "transform", TRANSFORMS)
-    if sum(target is not None for target in (quality, psnr, bpp)) > 1:
-        raise ValueError("give only one of quality, psnr and bpp")
+    target = _encode.Target(quality, psnr, bpp, max_error, transform, tune).checked()
+    x = check.array(image, "image", real=True, finite=max_error is None)
+    x = _encode.as_counts(x) if max_error is None else _encode.as_storable(x)
     if icc_profile is not None and not isinstance(icc_profile, bytes):
         raise TypeError(f"icc_profile must be bytes, got {type(icc_profile).__name__}")
     frame, channel = (
@@ -77,50 +106,16 @@ def compress(
         for axis, name in ((frame_axis, "frame_axis"), (channel_axis, "channel_axis"))
     )
     stack = check.stack(x, frame, channel)
-    if stack.shape[-1] > 4:
-        raise ValueError(f"image must have 1 to 4 channels, got {stack.shape[-1]}")
-    stack = stack * np.uint8(255) if x.dtype == bool else stack
-    colours = stack[..., : 1 if stack.shape[-1] < 3 else 3]
-    peak, top = np.iinfo(stack.dtype).max, int(colours.max())
-    if data_range is not None and x.dtype != bool:
-        peak = check.integer(data_range, "data_range", max(top, 1), peak, "for this picture")
-    # Cameras store 10 or 12 bits in 16, and a quality should mean the same for them.
-    span = peak if data_range or peak == 255 else 2 ** max(top.bit_length(), 8) - 1
-    alpha = _pack_alpha(stack[..., -1]) if stack.shape[-1] % 2 == 0 else b""
-    axes = _frame.principal_colours(colours)
-
-    @functools.lru_cache(1)
-    def analysed(step: float) -> list[_frame.Planes]:
-        coding = _frame.Coding(transform, peak, float(np.float32(step)), axes)
-        return [_frame.analyse(picture, coding) for picture in colours]
-
-    @functools.lru_cache(1)
-    def packed(step: float) -> bytes:
-        streams = [stream for planes in analysed(step) for stream in _frame.write(planes)]
-        coding, profile = analysed(step)[0].coding, icc_profile or b""
-        return _container.pack(
-            _container.Content(
-                stack.shape, x.dtype, frame, channel, coding, profile, alpha, streams
-            )
-        )
-
-    def decibels(step: float) -> float:
-        decoded = (_frame.render(planes) for planes in analysed(step))
-        if x.dtype == bool:
-            decoded = ((picture > 127) * np.uint8(255) for picture in decoded)
-        error = sum(map(_squared_error, decoded, colours)) / colours.size
-        return 10 * math.log10(peak**2 / error) if error else math.inf
-
-    pixels = math.prod(stack.shape[:3])
-    if psnr is not None:
-        return packed(_targets.step_for_psnr(decibels, check.positive(psnr, "psnr"), peak, pixels))
-    if bpp is not None:
-        bpp = check.positive(bpp, "bpp")
-        return packed(
-            _targets.step_for_rate(lambda s: 8 * len(packed(s)) / pixels, bpp, span, peak, pixels)
-        )
-    quality = check.number(75 if quality is None else quality, "quality", 1, 100)
-    return packed(_targets.step_for_quality(quality, span))
+    alpha = stack.shape[3] in (2, 4) and x.dtype in COUNTS if has_alpha is None else bool(has_alpha)
+    if alpha and stack.shape[3] == 1:
+        raise ValueError("has_alpha needs a channel besides alpha, and the image has only one")
+    peak = checked_peak(stack[..., : -1 if alpha else None], data_range)
+    header = Header(stack.shape, x.dtype, frame, channel, alpha, peak, icc_profile or b"")
+    if target.max_error is not None:
+        return _encode.within_bound(stack, header, target.max_error)
+    if psnr and not data_range and (problem := _encode.unused_range(stack, header)):
+        warnings.warn(f"{problem}; give data_range=, or use quality= or max_error=", stacklevel=2)
+    return _encode.with_loss(stack, header, target)
 
 
 def decompress(data: bytes | bytearray | memoryview, *, max_pixels: int | None = None) -> Array:
@@ -136,7 +131,8 @@ def decompress(data: bytes | bytearray | memoryview, *, max_pixels: int | None =
     Returns
     -------
     ndarray
-        With the shape and the order of axes that were compressed.
+        With the shape and the order of axes that were compressed. Missing pixels hold the
+        no-data value of their file, if it had one.
 
     Raises
     ------
@@ -149,72 +145,28 @@ def decompress(data: bytes | bytearray | memoryview, *, max_pixels: int | None =
     array([[200, 200, 200],
            [200, 200, 200]], dtype=uint8)
     """
-    content, stack = _decoded(data, max_pixels, "the data")
-    frame, channel = content.frame_axis, content.channel_axis
+    if not isinstance(data, bytes | bytearray | memoryview):
+        raise TypeError(f"data must be the bytes of a .krw file, got {type(data).__name__}")
+    limit = check.max_pixels(max_pixels)
+    try:
+        header, stack = decode(bytes(data), limit)
+        frame, channel = header.frame_axis, header.channel_axis
+        if header.metadata:
+            stack = stacked(to_picture(header, stack))
+    except ValueError as error:
+        raise ValueError(f"cannot decompress the data: {error}") from None
     moves = {at: to for at, to in ((0, frame), (-1, channel)) if to is not None}
     picture = unstacked(stack, frame is not None, channel is not None)
     return np.ascontiguousarray(np.moveaxis(picture, list(moves), list(moves.values())))
 
 
-def decompress_picture(data: bytes, name: str) -> Picture:
-    """Decode a file together with its range and profile."""
-    content, stack = _decoded(data, None, name)
-    peak = None if content.dtype == bool else content.coding.peak
-    return from_stack(stack, stack.shape[-1] % 2 == 0, peak, content.profile)
-
-
-def _decoded(data: object, max_pixels: int | None, name: str) -> tuple[_container.Content, Array]:
-    if not isinstance(data, bytes | bytearray | memoryview):
-        raise TypeError(f"data must be the bytes of a .krw file, got {type(data).__name__}")
-    limit = check.max_pixels(max_pixels)
-    try:
-        content = _container.unpack(bytes(data), limit)
-        frames, rows, columns, channels = content.shape
-        shape, each = (rows, columns, len(content.coding.colours)), len(content.streams) // frames
-        stored = np.dtype(np.uint8) if content.dtype == bool else content.dtype
-        pictures = [
-            _frame.render(_frame.read(content.streams[at : at + each], shape, content.coding))
-            for at in range(0, len(content.streams), each)
-        ]
-        stack = (np.stack(pictures) if frames > 1 else pictures[0][None]).astype(stored, copy=False)
-        if channels % 2 == 0:
-            alpha = _unpack_alpha(content.alpha, content.shape[:3], stored)
-            stack = np.concatenate([stack, alpha[..., None]], axis=-1)
-    except ValueError as error:
-        raise ValueError(f"cannot decompress {name}: {error}") from None
-    return content, stack > 127 if content.dtype == bool else stack
-
-
-def _counts(x: Array) -> Array:
-    native = x.dtype.newbyteorder("=")
-    if native in _container.DTYPES:
-        return x.astype(native, copy=False)
-    low, high = float(x.min()), float(x.max())
-    if low < 0 or high > 65535 or (x.dtype.kind == "f" and (x % 1).any()):
-        raise ValueError(
-            f"image must hold whole numbers from 0 to 65535, got {x.dtype} from {low:g} to "
-            f"{high:g}; scale, round and clip it to uint8 or uint16 first"
-        )
-    return x.astype(np.uint8 if high < 256 else np.uint16)
-
-
-def _squared_error(a: Array, b: Array) -> float:
-    difference = np.subtract(a, b, dtype=np.int32).ravel()
-    return float(np.einsum("i,i", difference, difference, dtype=float))
-
-
-def _pack_alpha(alpha: Array) -> bytes:
-    """Deflate each row's difference from the row above."""
-    rises = np.diff(alpha, axis=1, prepend=alpha.dtype.type(0))
-    return zlib.compress(rises.astype(alpha.dtype.newbyteorder(">")).tobytes())
-
-
-def _unpack_alpha(data: bytes, shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> Array:
-    nbytes, inflater = math.prod(shape) * dtype.itemsize, zlib.decompressobj()
-    try:
-        plain = inflater.decompress(data, nbytes + 1)
-    except zlib.error:
-        plain = b""
-    if len(plain) != nbytes or not inflater.eof:
-        raise ValueError("it is damaged: the alpha does not fit the declared picture")
-    return np.cumsum(np.frombuffer(plain, dtype.newbyteorder(">")).reshape(shape), 1, dtype)
+def checked_peak(colours: Array, data_range: int | None) -> int | None:
+    """Return the value of white, which floats do not have."""
+    full = full_range(colours.dtype)
+    if data_range is None or colours.dtype == bool:
+        return full
+    if full is None:
+        check.positive(data_range, "data_range")
+        return None
+    top = int(colours.max()) if colours.dtype.kind == "u" else 1
+    return check.integer(data_range, "data_range", max(top, 1), full, "for this picture")

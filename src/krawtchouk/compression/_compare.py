@@ -12,15 +12,24 @@ from PIL import Image
 from .. import _checks as check
 from .._checks import Array
 from .._quality import psnr, ssim
-from ..codec._codec import compress, decompress
-from ..codec.format._blocks import TRANSFORMS
+from ..codec._codec import decompress
+from ..codec._encode import in_blocks
+from ..codec.format._bases import TRANSFORMS
+from ._ssimulacra2 import Scorer
 
+METRICS = "psnr", "ssim", "ssimulacra2"
 # Settings that span about the same range of PSNR: qualities, and for JPEG 2000 decibels.
-SETTINGS = dict.fromkeys(TRANSFORMS, (8, 20, 35, 55, 75, 87, 94)) | {
+SETTINGS = dict.fromkeys([*TRANSFORMS, "krawtchouk-perceptual"], (8, 20, 35, 55, 75, 87, 94)) | {
     "jpeg": (20, 35, 50, 75, 90),
     "webp": (5, 20, 40, 60, 80, 90, 95),
     "jpeg2000": (25, 28, 31, 34, 37, 40, 43),
     "avif": (20, 35, 50, 62, 75, 85),
+    "avif-psnr": (25, 38, 50, 62, 75, 87),
+    "jpegxl": (15, 40, 60, 75, 86, 93),
+}
+_PILLOW_OPTIONS: dict[str, dict[str, Any]] = {
+    "jpeg": {"optimize": True},
+    "avif-psnr": {"subsampling": "4:4:4", "speed": 5, "advanced": {"tune": "psnr"}},
 }
 
 
@@ -34,15 +43,22 @@ def rate_distortion(
     image : array_like
         Gray or RGB, uint8, at least 7 pixels a side.
     codecs : sequence of str, optional
-        Any of ``"krawtchouk"``, ``"krawtchouk-plain"``, ``"dct"``, and Pillow's ``"jpeg"``
-        (optimised), ``"webp"``, ``"jpeg2000"`` and ``"avif"``. All by default.
+        All by default. Ours are ``"krawtchouk"``, ``"krawtchouk-plain"``, ``"dct"`` and
+        ``"krawtchouk-perceptual"``, always in blocks. The others are ``"jpeg"`` (optimised),
+        ``"webp"``, ``"jpeg2000"``, ``"jpegxl"``, ``"avif"`` with Pillow's defaults, and
+        ``"avif-psnr"``, which is AVIF at its best for PSNR.
     channel_axis : int, optional
         The axis that holds colour channels.
 
     Returns
     -------
     dict of ndarray
-        The columns ``codec``, ``setting``, ``bytes``, ``bpp``, ``psnr`` and ``ssim``.
+        The columns ``codec``, ``setting``, ``bytes``, ``bpp``, ``psnr``, ``ssim`` and
+        ``ssimulacra2``, a perceptual score on which 90 is visually lossless.
+
+    References
+    ----------
+    .. [1] Sneyers, SSIMULACRA 2, https://github.com/cloudinary/ssimulacra2
 
     Examples
     --------
@@ -59,20 +75,23 @@ def rate_distortion(
     names = [codecs] if isinstance(codecs, str) else list(SETTINGS if codecs is None else codecs)
     if not [check.choice(name, "codecs", SETTINGS) for name in names]:
         raise ValueError("codecs must name at least one codec")
-    rows = []
+    rows, perceived = [], Scorer(x)
     for name in names:
         for setting in SETTINGS[name]:
             size, decoded = _round_trip(x, name, setting)
             rate = 8 * size / math.prod(x.shape[:2])
-            rows.append((name, setting, size, rate, psnr(x, decoded, 255), ssim(x, decoded, 255)))
-    columns = "codec", "setting", "bytes", "bpp", "psnr", "ssim"
+            scores = psnr(x, decoded, 255), ssim(x, decoded, 255), perceived(decoded)
+            rows.append((name, setting, size, rate, *scores))
+    columns = "codec", "setting", "bytes", "bpp", *METRICS
     return dict(zip(columns, map(np.array, zip(*rows, strict=True)), strict=True))
 
 
-def rate_change(table: dict[str, Array], codec: str, anchor: str = "jpeg") -> float:
-    """Return how much larger one codec's files are than another's at equal PSNR.
+def rate_change(
+    table: dict[str, Array], codec: str, anchor: str = "jpeg", *, metric: str = "psnr"
+) -> float:
+    """Return how much larger one codec's files are than another's at equal quality.
 
-    This is the mean difference of log size over the range of PSNR that both curves cover.
+    This is the mean difference of log size over the range of quality that both curves cover.
 
     Parameters
     ----------
@@ -80,6 +99,8 @@ def rate_change(table: dict[str, Array], codec: str, anchor: str = "jpeg") -> fl
         From `rate_distortion`, for one picture.
     codec, anchor : str
         Two codecs in the table.
+    metric : {"psnr", "ssim", "ssimulacra2"}, optional
+        The measure of quality.
 
     Returns
     -------
@@ -92,13 +113,14 @@ def rate_change(table: dict[str, Array], codec: str, anchor: str = "jpeg") -> fl
     >>> round(kr.compression.rate_change(table, "a", "b"), 6)
     -0.5
     """
-    names, sizes, decibels = (np.asarray(table[column]) for column in ("codec", "bytes", "psnr"))
+    check.choice(metric, "metric", [name for name in METRICS if name in table])
+    names, sizes, scores = (np.asarray(table[column]) for column in ("codec", "bytes", metric))
     curves = []
     for name, argument in (codec, "codec"), (anchor, "anchor"):
         check.choice(name, argument, dict.fromkeys(names.tolist()))
-        rows = np.flatnonzero((names == name) & np.isfinite(decibels))
-        rows = rows[np.argsort(decibels[rows])]
-        curves.append((decibels[rows], np.log(sizes[rows])))
+        rows = np.flatnonzero((names == name) & np.isfinite(scores))
+        rows = rows[np.argsort(scores[rows])]
+        curves.append((scores[rows], np.log(sizes[rows])))
     low = max(x.min(initial=1e9) for x, _ in curves)
     high = min(x.max(initial=-1e9) for x, _ in curves)
     if low >= high:
@@ -107,23 +129,30 @@ def rate_change(table: dict[str, Array], codec: str, anchor: str = "jpeg") -> fl
     return math.expm1(np.mean(ours - theirs))
 
 
-def mean_rate_change(tables: Sequence[dict[str, Array]], codec: str) -> float:
+def mean_rate_change(tables: Sequence[dict[str, Array]], codec: str, metric: str = "psnr") -> float:
     """Average `rate_change` against JPEG, in log size, over the pictures that have one."""
-    logs = [math.log1p(c) for t in tables if not math.isnan(c := rate_change(t, codec))]
+    changes = (rate_change(table, codec, metric=metric) for table in tables)
+    logs = [math.log1p(change) for change in changes if not math.isnan(change)]
     return math.expm1(np.mean(logs)) if logs else math.nan
 
 
 def _round_trip(x: Array, codec: str, setting: int) -> tuple[int, Array]:
-    if codec in TRANSFORMS:
-        data = compress(x, quality=setting, transform=codec, channel_axis=-1)
+    transform, perceptual, _ = codec.partition("-perceptual")
+    if transform in TRANSFORMS:
+        data = in_blocks(x, setting, transform, "perceptual" if perceptual else "psnr")
         return len(data), decompress(data)
-    options: dict[str, Any] = {"quality": setting}
-    if codec == "jpeg":
-        options["optimize"] = True
-    elif codec == "jpeg2000":
+    if codec == "jpegxl":
+        import imagecodecs
+
+        data = imagecodecs.jpegxl_encode(
+            np.ascontiguousarray(x if x.shape[2] == 3 else x[..., 0]), level=setting
+        )
+        return len(data), imagecodecs.jpegxl_decode(data).reshape(x.shape)
+    options = {"quality": setting, **_PILLOW_OPTIONS.get(codec, {})}
+    if codec == "jpeg2000":
         options = {"quality_mode": "dB", "quality_layers": [setting], "irreversible": True}
         options["mct"] = int(x.shape[2] == 3)
     picture, file = Image.fromarray(x if x.shape[2] == 3 else x[..., 0]), io.BytesIO()
-    picture.save(file, codec.upper(), **options)
+    picture.save(file, codec.partition("-")[0].upper(), **options)
     decoded = np.asarray(Image.open(file).convert(picture.mode))
     return len(file.getvalue()), decoded.reshape(x.shape)

@@ -12,6 +12,8 @@ from .._checks import Ints
 from ..transforms._basis import basis
 from ._axes import one
 
+_METRICS = {"psnr": "PSNR (dB)", "ssim": "SSIM", "ssimulacra2": "SSIMULACRA2"}
+
 
 def basis_functions(
     size: int,
@@ -115,7 +117,7 @@ def rate_distortion(
     ----------
     table : dict of columns, or a list of them
         From `krawtchouk.compression.rate_distortion`. Several are averaged at each setting.
-    metric : {"psnr", "ssim"}, optional
+    metric : {"psnr", "ssim", "ssimulacra2"}, optional
         The measure of quality.
     ax : Axes, optional
         Where to draw.
@@ -130,7 +132,7 @@ def rate_distortion(
     >>> kr.plot.rate_distortion(table).get_ylabel()
     'PSNR (dB)'
     """
-    check.choice(metric, "metric", ("psnr", "ssim"))
+    check.choice(metric, "metric", _METRICS)
     tables = table if isinstance(table, Sequence) else [table]
     columns = "codec", "setting", "bpp", metric
     if not tables or any(column not in t for t in tables for column in columns):
@@ -140,8 +142,8 @@ def rate_distortion(
     for i, name in enumerate(dict.fromkeys(codec)):
         points = [(codec == name) & (setting == s) for s in np.unique(setting[codec == name])]
         x, y = ([values[point].mean() for point in points] for values in (rate, quality))
-        ax.plot(x, y, marker="osD^vPX"[i % 7], markersize=4, lw=1.3, label=name)
-    ax.set(xlabel="bits per pixel", ylabel="PSNR (dB)" if metric == "psnr" else "SSIM")
+        ax.plot(x, y, marker="osD^vPX<>*"[i % 10], markersize=4, lw=1.3, label=name)
+    ax.set(xlabel="bits per pixel", ylabel=_METRICS[metric])
     ax.set_xlim(left=0)
     ax.grid(alpha=0.3)
     ax.legend(fontsize="small", loc="lower right")

@@ -1,11 +1,27 @@
-"""The encoder's choice of a prediction for one block, in units of the step."""
+"""The encoder's guesses at what each prediction of one block would cost."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import helper, inline
-from ..._simd import analyse, load_rows, maximum, minimum, multiply, splat, total, transpose
-from ..format._blocks import UNIT
+from ..._simd import (
+    Vector,
+    analyse,
+    load,
+    load_rows,
+    maximum,
+    minimum,
+    multiply,
+    splat,
+    store,
+    store_rows,
+    total,
+    transpose,
+)
+from .._records import Record, after
+from .._subroutines import helper, inline
+from ..format._bases import AREA, UNIT
 from ..format._prediction import (
     BORROWED,
     HORIZONTAL,
@@ -14,77 +30,131 @@ from ..format._prediction import (
     MODES,
     PLANAR,
     VERTICAL,
+    Predictor,
+    new_predictor,
     predict,
 )
-from ._quantise import LAMBDA
+from ._costs import Costs
+
+# The modes that are tried first: in later planes, and in the first by depth. -1 ends a list.
+# Blocks of 8 x 8 try every fourth direction, larger ones two, and smaller ones inherit.
+_OPENINGS = np.full((5, 12), -1)
+for _row, _modes in zip(
+    _OPENINGS,
+    [
+        [HORIZONTAL, VERTICAL, BORROWED + 1, BORROWED + 6],
+        [],
+        range(2, LAST_DIRECTION, 4),
+        [HORIZONTAL, VERTICAL],
+        [HORIZONTAL, VERTICAL],
+    ],
+    strict=True,
+):
+    _row[: 2 + len(_modes)] = PLANAR, MEAN, *_modes
+
+
+@dataclass(frozen=True)
+class Ranking(Record):
+    """The block in hand, and what is known of its modes."""
+
+    costs: Costs
+    predictor: Predictor
+    wanted: Array
+    residual: Array
+    moments: Array
+    tile_bases: Array  # Of sides 4 and 8, each as 8 x 8.
+    guesses: Array  # For each mode; infinite until it is tried.
+    openings: Array
+
+
+def new_ranking(costs: Costs, bases: Array) -> Ranking:
+    """Return the state for one thread and one plane."""
+    wanted, residual, moments = np.zeros((3, AREA), np.float32)
+    tiles, guesses = bases[:2, 0, 0, :8, :8].copy(), np.zeros(MODES)
+    return Ranking(costs, new_predictor(), wanted, residual, moments, tiles, guesses, _OPENINGS)
 
 
 @inline
-def mode_cost(mode: int, left: int, over: int) -> float:
-    """Return λ times the bits that a mode is charged, given those of its neighbours."""
-    return LAMBDA * (1.3 if mode in (left, over) else 6.5 if mode <= MEAN else 10.3)
+def mode_cost(costs: Costs, mode: int, likely: tuple[int, ...]) -> float:
+    """Return λ times the bits that a mode is charged, given those of its two neighbours."""
+    bits = costs.borrowed_mode if mode >= BORROWED else costs.other_mode
+    if mode <= MEAN:
+        bits = costs.smooth_mode
+    if mode == likely[0] or mode == likely[1]:
+        bits = costs.repeated_mode
+    return costs.lagrangian * bits
 
 
 @helper
-def best_mode(
-    depth: int,
-    borrow: bool,
-    likely: tuple[int, int, int],
-    edges: Array,
-    basis: Array,
-    source: Array,
-    detail: Array,
-    block: Array,
-    costs: Array,
-) -> int:
-    """Try the `likely` modes (left, above, parent) and a few directions, then close in."""
-    costs[:] = -1.0
-    best = direction = -1
-    for trial in range(19):
-        if trial < 5:
-            mode = PLANAR + trial if trial < 2 else likely[trial - 2]
-        elif trial < 13 and borrow:
-            mode = (HORIZONTAL, VERTICAL, BORROWED + 1, BORROWED + 6)[trial & 3]
-        elif trial < 13:
-            # Every fourth direction for 8 x 8. Larger blocks try two, smaller ones inherit.
-            mode = 4 * trial - 18
-            if depth == 0 or (depth > 1 and mode not in (HORIZONTAL, VERTICAL)):
-                continue
+def miss(r: Ranking, mode: int, depth: int, scale: float) -> None:
+    """Fill `residual` with what a prediction misses, times `scale`."""
+    size, residual = 4 << depth, r.residual
+    predict(r.predictor, mode, depth, residual)
+    for i in range(size):
+        for at in range(UNIT * i, UNIT * i + size, 8):
+            store(residual, at, (load(r.wanted, at) - load(residual, at)) * scale)
+
+
+@helper
+def guess(costs: Costs, moments: Array, size: int) -> float:
+    """Guess the cost of a block of moments, without quantising them."""
+    cost = splat(moments, 0.0)
+    for i in range(size):
+        for at in range(UNIT * i, UNIT * i + size, 8):
+            # A small moment is dropped and costs its square; a large one costs its bits.
+            value: Vector = load(moments, at)
+            value = maximum(value, 0.0 - value)
+            small = value * costs.small_slope + costs.small_base
+            cost += minimum(
+                value * value, minimum(small, value * costs.large_slope + costs.large_base)
+            )
+    return np.float64(total(cost))
+
+
+@helper
+def rank_modes(r: Ranking, depth: int, later: bool, likely: tuple[int, ...], scale: float) -> None:
+    """Fill `guesses` for the four `likely` modes and a few directions, then close in."""
+    guesses, openings = r.guesses, after(r.openings, 0 if later else 12 * (1 + depth))
+    for mode in range(MODES):
+        guesses[mode] = np.inf
+    best, direction = PLANAR, -1
+    for trial in range(20):
+        if trial < 4:
+            mode = likely[trial]
+        elif trial < 14:
+            mode = openings[trial - 4]
         else:
-            if direction < 0 or (best <= MEAN and costs[direction] > 1.03 * costs[best]):
+            if direction < 0 or (best <= MEAN and guesses[direction] > 1.03 * guesses[best]):
                 break
-            mode = direction + (-2, 2, -1, 1, -1, 1)[trial - 13]
-            low, high = (BORROWED, MODES - 1) if direction >= BORROWED else (2, LAST_DIRECTION)
-            if not low <= mode <= high or (trial > 16 and depth != 1) or (trial < 15 and borrow):
+            mode = direction + (2 * (trial & 1) - 1) * (1 + (trial < 16))
+            if mode <= MEAN or (mode >= BORROWED) != (direction >= BORROWED):
                 continue
-        if costs[mode] >= 0:
+            if (trial > 17 and depth != 1) or (trial < 16 and later):
+                continue
+        if mode < 0 or mode >= MODES or guesses[mode] < np.inf:
             continue
-        predict(mode, depth, edges, detail, block)
-        costs[mode] = _estimate(source, block, depth, basis) + mode_cost(mode, likely[0], likely[1])
-        if best < 0 or costs[mode] < costs[best]:
+        miss(r, mode, depth, scale)
+        guesses[mode] = _guess_by_tiles(r, depth) + mode_cost(r.costs, mode, likely)
+        if guesses[mode] < guesses[best]:
             best = mode
-        if mode > MEAN and (direction < 0 or costs[mode] < costs[direction]):
+        if mode > MEAN and (direction < 0 or guesses[mode] < guesses[direction]):
             direction = mode
-        if costs[best] < 1 + 0.08 * (1 << 2 * depth):  # Little is left to gain.
+        if trial > 4 and guesses[best] < r.costs.lagrangian * (
+            r.costs.good_enough + (1 << 2 * depth)
+        ):
             break
-    return best
 
 
 @inline
-def _estimate(source: Array, block: Array, depth: int, basis: Array) -> float:
-    """Guess what a prediction leaves to be coded, from moments in tiles of at most 8 x 8."""
-    cost = splat(block, 0.0)
+def _guess_by_tiles(r: Ranking, depth: int) -> float:
+    """Guess the cost of the residual from its moments in tiles of at most 8 x 8."""
+    small, basis = r.tile_bases, after(r.tile_bases, 64)
     for top in range(0, 4 << depth, 8):
         for at in range(UNIT * top, UNIT * top + (4 << depth), 8):
-            a, b = load_rows(source, at, UNIT), load_rows(block, at, UNIT)
-            upper = a[0] - b[0], a[1] - b[1], a[2] - b[2], a[3] - b[3]
-            rows = (*upper, a[4] - b[4], a[5] - b[5], a[6] - b[6], a[7] - b[7])
+            rows = load_rows(r.residual, at, UNIT)
             if depth:
-                moments = analyse(basis, transpose(analyse(basis, rows)))
+                rows = analyse(basis, transpose(analyse(basis, rows)))
             else:
-                moments = multiply(basis, transpose(multiply(basis, rows)))
-            for n in range(8):
-                # A small moment is dropped and costs its square; a large one costs its bits.
-                value = maximum(moments[n], 0.0 - moments[n])
-                cost += minimum(value * value, minimum(0.224 * value + 0.266, 0.08 * value + 1.9))
-    return float(np.float64(total(cost)))
+                rows = multiply(small, transpose(multiply(small, rows)))
+            store_rows(r.moments, at, UNIT, rows)
+    return guess(r.costs, r.moments, 4 << depth)

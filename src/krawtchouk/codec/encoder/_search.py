@@ -1,66 +1,101 @@
-"""The encoder's choice of block sizes: each block against its four children, by their costs."""
+"""The encoder's choice of blocks: their modes and windows, and each against its four children."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..._checks import Array
-from ..._jit import helper, jit, wide
-from ..._simd import load, store
-from ..format._blocks import UNIT, cells, copy, locate, product, rebuild
-from ..format._prediction import EDGES, MODES, PLANAR, predict, read_detail, read_edges
-from ._modes import best_mode, mode_cost
-from ._quantise import LAMBDA, NEAR, quantise
+from ..._jit import jit
+from .._records import Record, after
+from .._subroutines import helper, inline
+from ..format._bases import AREA, UNIT, WINDOWS
+from ..format._blocks import (
+    Stripe,
+    Synthesis,
+    basis_at,
+    cell_at,
+    copy,
+    locate,
+    mark,
+    new_synthesis,
+    product,
+    rebuild,
+    unit_at,
+    units,
+)
+from ..format._prediction import MODES, PLANAR, predict, read_detail, read_edges
+from . import _costs
+from ._costs import Costs
+from ._modes import Ranking, guess, miss, mode_cost, new_ranking, rank_modes
+from ._trellis import Trellis, new_trellis, quantise
+
+
+@dataclass(frozen=True)
+class _Search(Record):
+    costs: Costs
+    ranking: Ranking
+    trellis: Trellis
+    synthesis: Synthesis
+    source: Array
+    stripe: Stripe
+    first: Stripe
+    bases: Array  # Those of analysis.
+    half: Array
+    moments: Array  # Under each pair of windows.
+    window_guesses: Array
+    # For each depth, the block that waits to be compared with its children, and both costs.
+    pixels: Array
+    levels: Array
+    modes: Array
+    windows: Array
+    whole: Array
+    parts: Array
+
+
+def search(source: Array, stripe: Stripe, first: Stripe, bases: Array) -> None:
+    """Code `source` by filling a stripe whose gains are set. `first` is that of the first plane."""
+    costs = _costs.COSTS
+    state = _Search(
+        costs=costs,
+        ranking=new_ranking(costs, bases),
+        trellis=new_trellis(costs),
+        synthesis=new_synthesis(),
+        source=source,
+        stripe=stripe,
+        first=first,
+        bases=bases,
+        half=np.zeros(AREA, np.float32),
+        moments=np.zeros((WINDOWS**2, AREA), np.float32),
+        window_guesses=np.zeros(WINDOWS**2),
+        pixels=np.zeros((4, AREA), np.float32),
+        levels=np.zeros((5, AREA), np.float32),  # The last stays empty.
+        modes=np.zeros(5, np.int64),
+        windows=np.zeros(4, np.int64),
+        whole=np.zeros(4),
+        parts=np.zeros(5),
+    )
+    _search(state)
 
 
 @jit
-def search(
-    source: Array,
-    first: Array,
-    borrow: bool,
-    bases: Array,
-    bound: float,
-    plane: Array,
-    levels: Array,
-    depths: Array,
-    modes: Array,
-) -> None:
-    """Code a stripe of a plane, filling the decoded `plane`, its `levels` and the cell maps.
-
-    With `borrow`, blocks may be predicted from `first`, the decoded first plane.
-    """
-    height, width = source.shape
-    edges, work = np.zeros(EDGES, np.float32), np.zeros((4, UNIT, UNIT), np.float32)
-    wanted, detail, small = work[2], work[3], bases[:2, 0, :8, :8].copy()
-    near, costs = np.zeros(NEAR * NEAR, np.int32), np.zeros(MODES)
-    # For each depth, the block that waits to be compared with its children, and both costs.
-    pixels, held = np.zeros((4, UNIT, UNIT), np.float32), np.zeros((4, UNIT, UNIT), np.float32)
-    whole, parts, chosen = np.zeros(4), np.zeros(5), np.zeros(5, np.int64)
+def _search(s: _Search) -> None:
+    stripe, whole, parts, price = s.stripe, s.whole, s.parts, s.costs.lagrangian
+    height, width = stripe.height, stripe.width
     cell = 0
-    while cell < cells(height, width):
+    while cell < 64 * units(height) * units(width):
         y, x, depth = locate(cell, width)
         whole[depth], parts[depth] = np.inf, 0.0
         # Go down through the blocks that start here, until one is not worth splitting.
         while y < height and x < width:
-            size, i, j = 4 << depth, y >> 2, x >> 2
-            whole[depth], parts[depth] = np.inf, 0.0
-            crowded = i * j > 0 and max(depths[i, j - 1], depths[i - 1, j]) < depth - 1
+            size, at = 4 << depth, cell_at(stripe, y, x)
+            whole[depth], parts[depth] = np.inf, price * s.costs.split
+            crowded = y * x > 0 and (
+                max(stripe.depths[at - 1], stripe.depths[at - (width >> 2)]) < depth - 1
+            )
             if y + size <= height and x + size <= width and not crowded:
-                read_edges(plane, y, x, size, edges)
-                copy(source, y, x, wanted, 0, 0, size)
-                if borrow:
-                    read_detail(first, y, x, size, detail)
-                left = wide(modes[i, j - 1]) if j else PLANAR
-                over = wide(modes[i - 1, j]) if i else PLANAR
-                likely, block = (left, over, chosen[depth + 1]), pixels[depth]
-                basis = small[min(depth, 1)]
-                mode = best_mode(depth, borrow, likely, edges, basis, wanted, detail, block, costs)
-                predict(mode, depth, edges, detail, block)
-                _missed(wanted, block, size, bases[depth], work[0], work[1])
-                cost, count = quantise(work[0], depth, held[depth], near)
-                whole[depth], chosen[depth] = cost + mode_cost(mode, left, over), mode
-                if count:
-                    rebuild(held[depth], size, bases[depth], block, work, bound)
-                smallest = depth == 0 or (depth == 1 and (borrow or count < 3))
-                if smallest or whole[depth] < 28 * LAMBDA:
+                count = _try_block(s, y, x, depth)
+                smallest = depth == 0 or (depth == 1 and (stripe.index > 0 or count < 3))
+                if smallest or whole[depth] < price * s.costs.unsplit:
                     parts[depth] = np.inf
                     break
             depth -= 1
@@ -68,13 +103,7 @@ def search(
         # Settle this block, and every larger one that it completes.
         while True:
             if whole[depth] <= parts[depth]:
-                size = 4 << depth
-                y, x = y & -size, x & -size
-                copy(pixels[depth], 0, 0, plane, y, x, size)
-                copy(held[depth], 0, 0, levels, y, x, size)
-                for i in range(y >> 2, (y + size) >> 2):
-                    for j in range(x >> 2, (x + size) >> 2):
-                        depths[i, j], modes[i, j] = depth, chosen[depth]
+                _keep(s, y & -(4 << depth), x & -(4 << depth), depth)
             parts[depth + 1] += min(whole[depth], parts[depth])
             if depth == 3:
                 break
@@ -85,13 +114,89 @@ def search(
                 break
 
 
+@inline
+def _keep(s: _Search, y: int, x: int, depth: int) -> None:
+    stripe, size, width = s.stripe, 4 << depth, s.stripe.width
+    copy(after(s.pixels, AREA * depth), UNIT, after(stripe.values, y * width + x), width, size)
+    levels = after(s.levels, AREA * (depth if s.windows[depth] else 4))
+    copy(levels, UNIT, after(stripe.levels, y * width + x), width, size)
+    at = cell_at(stripe, y, x)
+    mark(stripe, stripe.depths, at, depth, depth)
+    mark(stripe, stripe.modes, at, depth, s.modes[depth])
+    mark(stripe, stripe.windows, at, depth, s.windows[depth])
+
+
+@inline
+def _try_block(s: _Search, y: int, x: int, depth: int) -> int:
+    """Find the best way to code a block whole. Returns how far its levels reach into the scan."""
+    stripe, r, size, at = s.stripe, s.ranking, 4 << depth, cell_at(s.stripe, y, x)
+    read_edges(r.predictor, stripe, y, x, size)
+    copy(after(s.source, y * stripe.width + x), stripe.width, r.wanted, UNIT, size)
+    if stripe.index:
+        read_detail(r.predictor, s.first, y, x, size)
+    left = stripe.modes[at - 1] if x else PLANAR
+    over = stripe.modes[at - (stripe.width >> 2)] if y else PLANAR
+    likely = left, over, s.modes[depth + 1], s.first.modes[at] if stripe.index else left
+    gain = stripe.gains[unit_at(stripe, y, x)]
+    scale = 1 / s.synthesis.gains[gain]
+    rank_modes(r, depth, stripe.index > 0, likely, scale)
+    count, limit, least = 0, np.inf, np.inf
+    for _ in range(3):
+        mode = _cheapest(r.guesses, MODES)
+        if r.guesses[mode] >= limit:
+            break
+        limit, r.guesses[mode] = min(limit, s.costs.mode_margin * r.guesses[mode]), np.inf
+        miss(r, mode, depth, scale)
+        least, count = _try_windows(s, depth, mode, mode_cost(s.costs, mode, likely), least, count)
+    pixels, windows = after(s.pixels, AREA * depth), s.windows[depth]
+    predict(r.predictor, s.modes[depth], depth, pixels)
+    if windows:
+        rebuild(s.synthesis, stripe, depth, windows, gain, after(s.levels, AREA * depth), pixels)
+    return count
+
+
 @helper
-def _missed(
-    wanted: Array, block: Array, size: int, basis: Array, moments: Array, half: Array
-) -> None:
-    """Take the moments of what a prediction misses."""
-    for i in range(size):
-        for at in range(UNIT * i, UNIT * i + size, 8):
-            store(moments, at, load(wanted, at) - load(block, at))
-    product(basis[0], moments, half, size, size, size)
-    product(half, basis[1], moments, size, size, size)
+def _try_windows(
+    s: _Search, depth: int, mode: int, charge: float, least: float, count: int
+) -> tuple[float, int]:
+    """Try the residual of one mode under each window, and keep what beats the block so far.
+
+    Updates and returns the `least` guess of any candidate, and the `count` of the best.
+    """
+    costs, size = s.costs, 4 << depth
+    for pair in range(WINDOWS * WINDOWS):
+        if pair & 1 == 0:
+            vertical = basis_at(s.bases, depth, pair >> 1, 0)
+            product(vertical, s.ranking.residual, s.half, size, size, size)
+        product(
+            s.half,
+            basis_at(s.bases, depth, pair & 1, 1),
+            after(s.moments, AREA * pair),
+            size,
+            size,
+            size,
+        )
+        s.window_guesses[pair] = guess(costs, after(s.moments, AREA * pair), size) + charge
+        s.window_guesses[pair] += costs.lagrangian * costs.window * (pair + 1 >> 1)
+    while True:
+        pair = _cheapest(s.window_guesses, WINDOWS * WINDOWS)
+        if s.window_guesses[pair] > costs.level_margin * least:
+            return least, count
+        least, s.window_guesses[pair] = min(least, s.window_guesses[pair]), np.inf
+        extra = charge + costs.lagrangian * costs.window * (pair + 1 >> 1)
+        limit, levels = s.whole[depth] - extra, after(s.levels, AREA * depth)
+        cost, reach = quantise(s.trellis, after(s.moments, AREA * pair), depth, limit, levels)
+        if cost < limit:
+            s.whole[depth], s.modes[depth], count = cost + extra, mode, reach
+            s.windows[depth] = 1 + pair if reach else 0
+        if reach == 0:
+            return least, count
+
+
+@helper
+def _cheapest(guesses: Array, count: int) -> int:
+    best = 0
+    for other in range(1, count):
+        if guesses[other] < guesses[best]:
+            best = other
+    return best
