@@ -9,12 +9,13 @@ import tempfile
 import timeit
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import scipy.fft
 import scipy.linalg
 import skimage.measure
-from common import race, report, speedup
+from common import SAMPLES, pictures, psnr, race, report, speedup
 
 import krawtchouk as kr
 from krawtchouk.engine._cache import cache
@@ -129,6 +130,24 @@ def low_orders():
     speedup("    against skimage.measure.moments", ours, lambda: skimage.measure.moments(X, 31))
 
 
+def families(folder):
+    """Report the PSNR from an eighth of the orders on each axis, and from 2 x 2 of each block."""
+    images = [kr.imread(path, gray=True) * 1.0 for path in pictures(folder)]
+    for family in "krawtchouk", ("hahn", 50, 50), "tchebichef", "dct":
+        figures = []
+        for X in images:
+            Q = kr.moments(X, [max(n // 8 - 1, 0) for n in X.shape], family=family)
+            whole = kr.reconstruct(Q, X.shape, family=family)
+            B = kr.block_moments(X, 8, 1, flat=True, family=family)
+            blocks = kr.block_reconstruct(B, X.shape, flat=True, family=family)
+            centre = tuple(slice(3 * n // 8, 5 * n // 8) for n in X.shape)
+            figures.append([psnr(X, whole), psnr(X[centre], whole[centre]), psnr(X, blocks)])
+        for part, value in zip(
+            ("whole", "centre", "flat blocks"), np.mean(figures, 0), strict=True
+        ):
+            report(f"{family}, {part}", value, "dB")
+
+
 def peak_bytes(function):
     tracemalloc.start()
     with ThreadPoolExecutor(1) as pool:  # A new thread has no work space yet, so that counts too.
@@ -183,10 +202,13 @@ def start_up():
 
 def main():
     usual = small, medium, large, batches, types, blocks, local, low_orders, long_signal
-    parts = {part.__name__: part for part in (*usual, resources, start_up, huge)}
+    parts = {part.__name__: part for part in (*usual, resources, start_up, families, huge)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all but huge")
-    for name in parser.parse_args().parts or list(parts)[:-1]:
+    parser.add_argument("--folder", type=Path, default=SAMPLES, help="PNG pictures, for families")
+    arguments = parser.parse_args()
+    parts["families"] = functools.partial(families, arguments.folder)
+    for name in arguments.parts or list(parts)[:-1]:
         parts[name]()
 
 

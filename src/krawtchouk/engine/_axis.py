@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks as check
 from .._checks import Array
 from .._settings import settings
-from .._threads import helped
+from .._threads import for_each, helped, slices
 from ._cache import cached
 from ._layout import Layout
 from ._plans import Recipe, plan
@@ -19,6 +19,7 @@ from ._steps import Plan
 from .kernel._records import DOUBTFUL, FINISHED, PRIVATE, SHARED, WAITING
 
 _KEPT = 2**24  # Bytes of work space that a thread keeps; a larger request is served and forgotten.
+_CHECKED = 2**18  # Values that a thread checks at a time.
 _local = threading.local()
 
 
@@ -47,7 +48,7 @@ class Transform:
         if job := self.job:
             out = (np.empty if job.writes_all else np.zeros)(self.shape, self.dtype)
             if not (_run(job, x, out) and job.reads_all) and name:
-                check.array(x, name)
+                _require_finite(x, name)
         elif self.plans:
             separable(x, self.plans, out := np.empty(self.shape, self.dtype), name)
         else:
@@ -75,7 +76,18 @@ def separable(x: Array, plans: Mapping[int, Plan], out: Array, name: str | None 
     if not job.writes_all:
         out[...] = 0
     if not (_run(job, x, out) and job.reads_all) and name:
-        check.array(x, name)
+        _require_finite(x, name)
+
+
+def _require_finite(x: Array, name: str) -> None:
+    """Check values on all cores: for a few orders, this takes longer than their transform."""
+    if x.dtype.char in "fd" and x.flags.forc and x.size > _CHECKED:
+        flat, energies = x.ravel("K"), []
+        parts = [flat[part] for part in slices(x.size, _CHECKED)]
+        for_each(lambda part: energies.append(np.einsum("i,i", part, part)), parts)
+        if np.isfinite(energies).all():
+            return
+    check.array(x, name)
 
 
 def _layout(x: Array) -> Layout:

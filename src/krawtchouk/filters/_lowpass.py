@@ -75,7 +75,7 @@ def lowpass(
     channel_axis: int | None = None,
     mask: ArrayLike | None = None,
 ) -> Array:
-    """Blur with a binomial mask, in time proportional to `width` for each pixel.
+    """Blur with a binomial mask, in a time for each pixel that grows only with `width`.
 
     The picture is reflected at its border and placed in the middle of a much larger lattice,
     where ``K diag(mask) K`` is a band matrix. A constant stays as it is, and nothing is shifted.
