@@ -84,9 +84,9 @@ def before_and_after(images: Mapping[str, Array], limits: Sequence[float]) -> Fi
 
 
 def comparison(tables: Sequence[Mapping[str, Array]], name: str = "") -> Figure:
-    """Show PSNR and SSIM against rate. `name` is that of the picture, if there is only one."""
-    figure = Figure((12, 5), layout="constrained")
-    for ax, metric in zip(figure.subplots(1, 2), ("psnr", "ssim"), strict=True):
+    """Show PSNR, SSIM and SSIMULACRA 2 against rate. `name` is that of the picture, if there is only one."""
+    figure = Figure((16, 5), layout="constrained")
+    for ax, metric in zip(figure.subplots(1, 3), ("psnr", "ssim", "ssimulacra2"), strict=True):
         rate_distortion(tables, metric, ax=ax)
     subject = f"mean of {len(tables)} pictures" if len(tables) > 1 else name
     figure.suptitle("Quality against size" + f": {subject}" * bool(subject), parse_math=False)
