@@ -51,6 +51,7 @@ def _multiplied(lines: Array, size: int, order: int, focus: float) -> Array:
     mantissa, exponent = _recurrence.root_weight(N, focus, columns.start, columns.stop)
     link = _recurrence.links(N, focus, last + 2)
     interval = min(64, _recurrence.safe_steps(N, link[1]))
+    link = np.stack([link[:-1], 1 / link[1:]])  # LLVM would turn a reciprocal back into divisions.
     sums = np.zeros((_TASKS, *both.shape))
 
     def work(task: int) -> None:
@@ -75,11 +76,14 @@ def _wedge(
     focus: float,
     interval: int,
 ) -> None:
-    """Add to `sums` what some columns of the wedge, and their transposes, make of `lines`."""
+    """Add to `sums` what some columns of the wedge, and their transposes, make of `lines`.
+
+    ``link[:, n]`` holds the link from order n to the one below, and 1 over that to the one above.
+    """
     N, width = lines.shape[1] - 1, len(current)
     previous, scale, row = np.zeros(width), np.zeros(width), np.zeros(width)
     seen = False
-    for n in range(len(link) - 1):
+    for n in range(link.shape[1]):
         first, stop = max(start, n), min(start + width, N + 1 - n)
         if first >= stop:
             break
@@ -87,9 +91,8 @@ def _wedge(
         now, before, entries = current[live], previous[live], row[live]
         if n % interval == 0:
             seen = _renormalise(now, before, exponent[live], scale[live])
-        _step(
-            now, before, scale[live], entries, n - first, focus * (N - 2 * n), link[n], link[n + 1]
-        )
+        drift = focus * (N - 2 * n)
+        _step(now, before, scale[live], entries, n - first, drift, link[0, n], link[1, n])
         current, previous = previous, current
         if seen:
             # The diagonals lie in two images of the wedge.
@@ -125,10 +128,9 @@ def _step(
     offset: int,
     drift: float,
     below: float,
-    above: float,
+    gain: float,
 ) -> None:
     """Write the entries of this order, and the mantissas of the next over those of the last."""
-    gain = 1 / above
     for x in range(len(current)):
         entries[x] = current[x] * scale[x]
         previous[x] = ((np.int32(offset - x) + drift) * current[x] - below * previous[x]) * gain
