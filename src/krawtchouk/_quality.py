@@ -98,7 +98,7 @@ def _ssim_sum(a: Array, b: Array, window: int, scale: float) -> float:
                 structure = count * _across(errors, x, five, seven) - gap
                 total += (gap * contrast + structure * (light - gap)) / (light * contrast)
             _add_row(a[y - window + 1][span], b[y - window + 1][span], scale, -1.0, down)
-    return rows * columns - total
+    return float(rows * columns - total)
 
 
 @helper

@@ -64,14 +64,14 @@ def truncations(
 
 def energy(values: Array, scale: float) -> float:
     """Return the sum of squares in units of `scale`, in double precision and little memory."""
-    total = 0.0
+    total, wide = 0.0, values.itemsize > 4  # Only these can overflow when squared.
     with np.nditer(
         values, ["external_loop", "buffered"], op_dtypes=[float], casting="unsafe", buffersize=2**16
     ) as parts:
         for part in parts:
-            scaled = np.divide(part, scale)
+            scaled = np.divide(part, scale) if wide else part
             total += float(np.einsum("i,i", scaled, scaled))
-    return total
+    return total if wide else total / scale**2
 
 
 def residuals(stack: Array, family: FamilyLike, focus: Sequence[float], scale: float) -> Array:

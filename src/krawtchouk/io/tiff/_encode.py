@@ -75,8 +75,8 @@ def _missing_data(
     if tile and stack.dtype != bool and (not tile[1] or tile[0] % 16 == tile[1] % 16 == 0):
         _, rows, columns = mask.shape
         down, across = np.arange(rows), np.arange(columns)
-        corners = np.ix_(down - down % tile[0], across - across % (tile[1] or columns))
-        if mask.any() and (mask[:, *corners] == mask).all():
+        top, left = down - down % tile[0], across - across % (tile[1] or columns)
+        if mask.any() and (mask[:, top[:, None], left] == mask).all():
             return stack, picture.has_alpha, mask, (tile[0], tile[1])
     return stack, picture.has_alpha, mask, None
 
