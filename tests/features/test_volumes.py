@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 import krawtchouk as kr
-from krawtchouk.features import _spherical, invariant_names
+from krawtchouk.features import _spherical, _volumes, invariant_names
 
 BALLS = [(0, 0, 0, 0.5), (0.6, 0, 0, 0.3), (0, 0.55, 0.2, 0.25), (-0.3, -0.2, 0.55, 0.2)]
 
@@ -79,6 +79,17 @@ def test_each_region_is_described_as_if_alone(seed, weighted):
     for label, *row in zip(*table.values(), strict=True):
         alone = intensity * (labels == label)[..., None] if weighted else labels == label
         close(row, kr.invariants(alone, 9, **options), 1e-8)
+
+
+def test_condensing_a_large_volume_changes_little_and_keeps_the_symmetries(monkeypatch):
+    x = body(80, Rotation.from_rotvec([1, 2, 3])) * (2 + noise(80, 80, 80) / 3)
+    values = kr.invariants(x, 16)
+    close(kr.invariants(np.pad(np.rot90(x, axes=(0, 2)), (5, 0)), 16), values, 1e-9)
+    close(np.ravel([*kr.region_features(x != 0, x, 16).values()][1:]), values, 1e-9)
+    monkeypatch.setattr(_volumes, "_SMALL", x.size)
+    assert 0 < np.linalg.norm(kr.invariants(x, 16) - values) < 2e-3
+    with pytest.raises(ValueError, match="NaN"):
+        kr.invariants(np.where(x > 3, np.nan, x))
 
 
 def test_degenerate_volumes():

@@ -156,7 +156,7 @@ def _without_specks(parts: Array, contrast: _Contrast) -> Array:
     """Tell which parts belong to the object: the farther from it, the heavier one must be."""
     mass, levels = _levels(parts, contrast.smooth)
     share = mass / mass.max()
-    main = share >= 0.1
+    main: Array = share >= 0.1
     if main[1:].all():
         return main
     where = np.nonzero(parts)

@@ -175,4 +175,5 @@ def _smoothed(image: Array, known: Array, sigma: float, damping: float) -> Array
         for at in map(np.arange, known.shape)
     )
     sums = down @ (np.moveaxis(image, -1, 0) * known) @ across
-    return np.moveaxis(sums / (down @ known @ across + damping), 0, -1)
+    means: Array = sums / (down @ known @ across + damping)
+    return np.moveaxis(means, 0, -1)

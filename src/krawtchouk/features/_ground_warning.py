@@ -11,7 +11,9 @@ def has_ground(x: Array) -> bool:
     """Tell whether an array of (spatial axes..., channels) plainly lies on something but zero."""
     if min(x.shape[:-1]) < 5:
         return False
-    faces = [x[(slice(None),) * axis + (end,)] for axis in range(x.ndim - 1) for end in (0, -1)]
+    most = 512 if x.ndim == 3 else 24
+    steps = [slice(None, None, -(-size // most)) for size in x.shape[:-1]]
+    faces = [x[*steps[:a], end, *steps[a + 1 :]] for a in range(len(steps)) for end in (0, -1)]
     if 4 * sum(map(np.count_nonzero, faces)) < sum(face.size for face in faces) / x.shape[-1]:
         return False
     border = np.concatenate([np.abs(face, dtype=float).max(axis=-1).ravel() for face in faces])
@@ -20,9 +22,10 @@ def has_ground(x: Array) -> bool:
     noisy = flicker > max(len(border) / 25, 40) and np.ptp(border[covered]) > 0  # Clipped at zero.
     if covered.mean() < 0.98 and not noisy:
         return False  # An object that is cropped tight.
-    values = np.abs(x, dtype=float).max(axis=-1)
-    if border.mean() < 1e-3 * values.mean() or np.ptp(values) == 0:
-        return False  # The far tail of a soft object, or a filled rectangle.
+    values = np.abs(x[*steps], dtype=float).max(axis=-1)
+    even = np.ptp(values) == 0 and (x == x[(0,) * len(steps)]).all()
+    if even or border.mean() < 1e-3 * values.mean():
+        return False  # A filled rectangle, or the far tail of a soft object.
     if noisy:
         return bool(border.mean() < values.max() / 5)
     empty = values == 0

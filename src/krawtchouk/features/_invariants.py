@@ -70,7 +70,11 @@ def invariants(
     >>> np.allclose(kr.invariants(shape), kr.invariants(larger))
     True
     """
-    x = spatial(check.array(image, "image", real=True), "image", channel_axis, spacing)
+    x = spatial(
+        check.array(image, "image", real=True, finite=False), "image", channel_axis, spacing
+    )
+    if x.ndim == 3:
+        check.array(x, "image")
     values = quiet_invariants(x, order, spacing)
     if has_ground(x):
         warn_of_ground("image")

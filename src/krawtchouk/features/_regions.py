@@ -117,7 +117,7 @@ def _inside(marks: Array, intensity: ArrayLike | None, channel_axis: Any) -> tup
             raise ValueError("channel_axis describes intensity, and none is given")
         return np.empty((1, 0)), np.dtype(float)
     if isinstance(intensity, np.ma.MaskedArray) and intensity.dtype.kind in "biuf":
-        intensity = intensity.astype(check.real_dtype(intensity.dtype)).filled(np.nan)
+        intensity = np.ma.filled(intensity.astype(check.real_dtype(intensity.dtype)), np.nan)
     x = check.array(intensity, "intensity", real=True, finite=False)
     x = spatial(x, "intensity", channel_axis, marks.shape)
     if x.shape[:-1] != marks.shape:

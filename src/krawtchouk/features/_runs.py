@@ -79,9 +79,18 @@ def spread(runs: Array, inside: Array) -> tuple[float, Array, Array]:
             sums[i, 2] += m1 * place[i]
             sums[2, i] += m1 * place[i]
         sums[2, 2] += m2
+    mass, mean, covariance = central(sums, gross)
+    for i in range(3):
+        mean[i] += runs[0, i]
+    return mass, mean, covariance
+
+
+@jit
+def central(sums: Array, gross: float) -> tuple[float, Array, Array]:
+    """Finish `spread`, from the sums of the products of z, y, x and 1, and that of magnitudes."""
     mass, mean, covariance = sums[3, 3], np.empty(3), np.empty((3, 3))
     for i in range(3):
-        mean[i] = sums[i, 3] / mass + runs[0, i] + 0.5
+        mean[i] = sums[i, 3] / mass + 0.5
         for j in range(3):
             covariance[i, j] = sums[i, j] / mass - sums[i, 3] / mass * (sums[j, 3] / mass)
         covariance[i, i] += 1 / 12

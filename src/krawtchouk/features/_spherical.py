@@ -5,8 +5,12 @@ operators. Those of total order s split by angular momentum l = s, s - 2, ..., a
 on the 2l + 1 components of each by a matrix that depends on l alone.
 """
 
+import functools
+import math
+from typing import Any
+
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from .._checks import Array
 from ..engine._cache import cached
@@ -18,7 +22,7 @@ POWER = 0.45
 FLOOR = 1e-5  # Eigenvalues below this share of the energy are not magnified, as they are noise.
 
 
-def gram_roots(Q: Array, power: float = POWER, floor: float = FLOOR) -> Array:
+def gram_roots(Q: Array) -> Array:
     """Return the descriptor of Q[..., channel, n, m, k], which it may overwrite.
 
     The inner products between the shells of one l survive any rotation or mirror, and unlike their
@@ -28,32 +32,46 @@ def gram_roots(Q: Array, power: float = POWER, floor: float = FLOOR) -> Array:
     flat = Q.reshape(-1, (order + 1) ** 3)
     failed = np.isnan(flat[:, 0])
     flat[failed] = 1
-    strides = (order + 1) ** np.arange(2, -1, -1)
-    shells = [flat[:, _members(s) @ strides] @ _shell(s) for s in range(order + 1)]
-    energy = sum((shell * shell).sum(axis=1) for shell in shells).reshape(-1, Q.shape[-4])
-    least = floor * energy.sum(axis=1).repeat(Q.shape[-4])[:, None]
-    parts = []
-    for l in range(order + 1):
-        start = l * (l - 1) // 2
-        A = np.stack([shell[:, start : start + 2 * l + 1] for shell in shells[l::2]], axis=1)
-        values, vectors = np.linalg.eigh(A @ A.mT)
-        root = vectors * (values * (np.abs(values) + least) ** (power - 1))[:, None] @ vectors.mT
-        i, j = np.triu_indices(A.shape[1])
-        root[failed] = np.nan
-        parts.append(root[:, i, j] * np.where(i == j, 1, 2**0.5) * (1 if l else 0.5))
-    values = np.hstack(parts).reshape(*Q.shape[:-4], -1)
+    moments = (_by_degree(order) @ flat.T).T
+    energy = np.einsum("ij,ij->i", moments, moments).reshape(-1, Q.shape[-4]).sum(axis=1)
+    least = FLOOR * energy.repeat(Q.shape[-4])[:, None, None]
+    A = moments.reshape(len(flat), order + 1, order // 2 + 1, -1)
+    values, vectors = np.linalg.eigh(A @ A.mT)
+    roots = vectors * (values * (np.abs(values) + least) ** (POWER - 1))[..., None, :] @ vectors.mT
+    roots[failed] = np.nan
+    l, i, j = _kept(order)
+    values = roots[:, l, i, j] * (np.where(i == j, 1, 2**0.5) * np.where(l, 1, 0.5))
+    values = values.reshape(*Q.shape[:-4], -1)
     result: Array = values / np.linalg.norm(values, axis=-1, keepdims=True)
     return result
 
 
 def spherical_names(order: int) -> list[str]:
     """Return ``k<s>_<t>_<l>`` for each value of one channel."""
-    return [
-        f"k{s}_{t}_{l}"
-        for l in range(order + 1)
-        for s in range(l, order + 1, 2)
-        for t in range(s, order + 1, 2)
-    ]
+    return [f"k{l + 2 * i}_{l + 2 * j}_{l}" for l, i, j in _kept(order).T]
+
+
+@cached
+def _kept(order: int) -> Array:
+    """Return the degree l and the two shells, counted from s = l, of each value."""
+    counts = [(order - l) // 2 + 1 for l in range(order + 1)]
+    return np.array(
+        [(l, i, j) for l, n in enumerate(counts) for i in range(n) for j in range(i, n)]
+    ).T
+
+
+@functools.lru_cache(maxsize=4)
+def _by_degree(order: int) -> Any:
+    """Return the sparse matrix from Q[n, m, k] to (l, shell, component), padded with zeros."""
+    shape, entries = (order + 1, order // 2 + 1, 2 * order + 1), []
+    for s in range(order + 1):
+        places = [(l, (s - l) // 2, m) for l in range(s % 2, s + 1, 2) for m in range(2 * l + 1)]
+        rows = np.ravel_multi_index(tuple(np.transpose(places)), shape)
+        columns = np.ravel_multi_index(tuple(_members(s).T), (order + 1,) * 3)
+        i, j = np.nonzero(_shell(s))
+        entries.append((_shell(s)[i, j], rows[j], columns[i]))
+    values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+    return sparse.csr_array((values, (rows, columns)), (math.prod(shape), (order + 1) ** 3))
 
 
 @cached
@@ -80,4 +98,8 @@ def _shell(s: int) -> Array:
         return np.eye(2 * s + 1)
     raising = _raising(s)
     raised = raising @ _shell(s - 2)  # This keeps l, and each component stays the same one.
-    return np.hstack([raised / np.linalg.norm(raised, axis=0), linalg.null_space(raising.T)])
+    columns, parities = [raised / np.linalg.norm(raised, axis=0)], _members(s) % 2 @ (4, 2, 1)
+    for parity in np.unique(parities):  # Each has its own solutions, which keeps the matrix sparse.
+        own = parities == parity
+        columns.append(np.eye(len(own))[:, own] @ linalg.null_space(raising[own].T))
+    return np.hstack(columns)

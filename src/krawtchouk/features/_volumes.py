@@ -5,66 +5,97 @@ voxels costs two look-ups, as it does in a picture, and nothing is resampled. Th
 order of their variance, so that a quarter turn changes nothing.
 """
 
+import math
+
 import numpy as np
 
+from .. import _checks as check
 from .._checks import Array
-from .._jit import helper, jit
-from .._simd import LANES, load, splat, store
-from .._threads import for_each, slices
+from .._jit import inline, jit
+from .._simd import LANES, load, store
 from ..engine._cache import cached
-from ._polar import NOT_POSITIVE, planes
+from ._condensing import condensed, survey
+from ._polar import NOT_POSITIVE
 from ._resampling import LATTICE, WIDTH, integrals
-from ._runs import spread
+from ._runs import Runs, central, measurements, spread
 
 # Fitted by benchmarks/fit_volumes.py.
 WHITENING = 0.45  # Coordinates are multiplied by the covariance to the power -WHITENING / 2.
 WINDOW = 0.52  # The width of order 0 at order 16, in RMS radii.
-_SLAB = 8
+_SMALL = 48**3  # A box of up to this many voxels is not condensed.
 
 
 def volume_moments(x: Array, spacing: Array, order: int) -> Array:
-    """Return Q[channel, n, m, k] of (planes, rows, columns, channels), as for a single region."""
-    voxels = planes(x)
-    whole, inside = _rows(voxels.shape[1:]), voxels.reshape(len(voxels), -1)
-    mass, mean, axes, pose = _poses(whole, np.array([0, len(whole)]), inside, spacing, order)
-    if not mass[0] > 0:
+    """Return Q[channel, n, m, k] of (planes, rows, columns, channels), as for a single region.
+
+    Values that are not finite are refused here, which saves a pass.
+    """
+    memory = np.argsort(-np.abs(x.strides[:3]), kind="stable")  # Any order gives the same result.
+    kept = x.dtype.isnative and x.dtype.char in "?BHfd"
+    voxels = np.ascontiguousarray(x.transpose(3, *memory), None if kept else float).view()
+    voxels.flags.writeable = False  # One compiled version serves read-only input too.
+    with np.errstate(all="ignore"):
+        sums, gross, box = survey(voxels)
+    if not gross < 1e30:
+        check.array(x, "image")
+    mass, mean, covariance = central(sums, gross)
+    masses, (axes,), (pose,) = _poses(np.array([mass]), covariance[None], spacing[memory], order)
+    if not masses[0] > 0:
         raise ValueError(NOT_POSITIVE)
-    turned, table = voxels.transpose(0, *axes[0] + 1), _padded(order)
-    slabs = slices(turned.shape[1], _SLAB)
-    Q = np.zeros((len(slabs), len(voxels), order + 1, order + 1, table.shape[1]))
-
-    def work(slab: slice) -> None:
-        part = turned[:, slab]
-        if axes[0, 2] != 2:
-            part = part.copy("K")  # It is transposed faster once it is in the cache.
-        values = np.array(part, float, order="C").reshape(len(part), -1)
-        centre, own = mean[0] - (slab.start, 0, 0), Q[slab.start // _SLAB]
-        _add_runs(_rows(part.shape[1:]), values, centre, pose[0], 1 / mass[0], table, own)
-
-    for_each(work, slabs)
-    result: Array = Q.sum(axis=0)[..., : order + 1]
+    inner = voxels[:, *box]
+    frequencies = np.linalg.norm(pose, axis=0) / WIDTH * (math.sqrt(2 * order + 1) + 1)
+    small = inner[0].size <= _SMALL
+    weights, nodes = condensed(inner, np.full(3, 2) if small else frequencies[np.argsort(axes)])
+    weights = np.ascontiguousarray(weights.transpose(0, *axes + 1))
+    places = np.zeros((3, max(weights.shape[1:])))
+    for row, axis in zip(places, axes, strict=True):
+        row[: len(nodes[axis])] = nodes[axis] - mean[axis]
+    # The table is not smooth within a sample of the lattice, as functions at nodes must be.
+    sides = np.maximum(np.diag(pose), 0 if small else 2)
+    Q = np.zeros((len(voxels), order + 1, order + 1, _padded(order).shape[1]))
+    runs, values = _rows(weights.shape[1:]), weights.reshape(len(Q), -1)
+    _add_runs(runs, values, (places, np.zeros(3), pose, sides), _padded(order), Q)
+    result: Array = Q[..., : order + 1] / mass
     return result
 
 
 def region_moments(runs: Array, first: Array, inside: Array, spacing: Array, order: int) -> Array:
     """Return Q[region, channel, n, m, k], or NaN where mass or spread is not positive."""
-    mass, mean, axes, pose = _poses(runs, first, inside, spacing, order)
-    table = _padded(order)
-    Q = np.zeros((len(mass), len(inside), order + 1, order + 1, table.shape[1]))
+    mass, mean, covariance = _spreads(runs, first, inside)
+    mass, axes, pose = _poses(mass, covariance, spacing, order)
+    area, _, start, stop = measurements(Runs(mass, first - first[0], runs[first[0] : first[-1]]))
+    places, boxes = np.tile(np.arange(stop.max()) + 0.5, (3, 1)), (stop - start).prod(axis=1)
+    Q = np.zeros((len(mass), len(inside), order + 1, order + 1, (table := _padded(order)).shape[1]))
     in_order = (axes == (0, 1, 2)).all(axis=1)
     for i in np.flatnonzero(mass > 0):
         own = runs[first[i] : first[i + 1]]
+        if _SMALL < boxes[i] < 200 * area[i]:
+            alone = _painted(own, inside, start[i], stop[i])
+            Q[i, ..., : order + 1] = volume_moments(alone, spacing, order) * mass[i]
+            continue
         own, values = (own, inside) if in_order[i] else _transposed(own, inside, axes[i])
-        _add_runs(own, values, mean[i], pose[i], 1 / mass[i], table, Q[i])
-    Q[mass == 0] = np.nan
-    return Q[..., : order + 1]
+        _add_runs(
+            own, values, (places, mean[i, axes[i]], pose[i], pose[i].diagonal().copy()), table, Q[i]
+        )
+    result: Array = Q[..., : order + 1] / np.where(mass > 0, mass, np.nan).reshape(-1, 1, 1, 1, 1)
+    return result
+
+
+def _painted(runs: Array, inside: Array, start: Array, stop: Array) -> Array:
+    """Return a region alone in its box, with channels last."""
+    box = np.zeros((len(inside), *(stop - start)), float if inside.size else bool)
+    lengths = runs[:, 3] - runs[:, 2]
+    along = np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths)
+    heads = np.ravel_multi_index(tuple((runs[:, :3] - start).T), box.shape[1:])
+    values = inside[:, np.repeat(runs[:, 4], lengths) + along] if inside.size else True
+    box.reshape(len(box), -1)[:, np.repeat(heads, lengths) + along] = values
+    return np.moveaxis(box, 0, -1)
 
 
 def _poses(
-    runs: Array, first: Array, inside: Array, spacing: Array, order: int
-) -> tuple[Array, Array, Array, Array]:
-    """Return each region's mass or else 0, centroid, order of axes, and map onto the lattice."""
-    mass, mean, covariance = _spreads(runs, first, inside)
+    mass: Array, covariance: Array, spacing: Array, order: int
+) -> tuple[Array, Array, Array]:
+    """Return each region's mass or else 0, its order of axes, and its map onto the lattice."""
     covariance *= np.outer(spacing, spacing)
     good = mass > 0
     good[good] = np.linalg.eigvalsh(covariance[good])[:, 0] > 0
@@ -80,7 +111,7 @@ def _poses(
     # Of all maps with this metric, one is lower triangular.
     pose = np.linalg.inv(np.linalg.cholesky(vectors / squares[:, None] @ vectors.mT))
     pose *= spacing[axes][:, None] * WIDTH / WINDOW * np.sqrt((order + 1) / 17)
-    return mass * good, np.take_along_axis(mean, axes, axis=1), axes, pose
+    return mass * good, axes, pose
 
 
 def _rows(shape: tuple[int, ...]) -> Array:
@@ -154,71 +185,54 @@ def _transposed(runs: Array, inside: Array, axes: Array) -> tuple[Array, Array]:
 
 
 @jit
-def _add_runs(
-    runs: Array, inside: Array, mean: Array, pose: Array, gain: float, table: Array, Q: Array
-) -> None:
-    """Add the moments of runs to Q[channel, n, m, k], whose last axis is as wide as the table."""
-    orders, width = Q.shape[1], table.shape[1]
-    line, taps, plane = np.empty(width), np.empty(width), np.zeros((orders, width))
+def _add_runs(runs: Array, inside: Array, frame: tuple[Array, ...], table: Array, Q: Array) -> None:
+    """Fill Q[channel, n, m, k], which starts as zeros and is as wide as the table.
+
+    The `frame` is the place of each index along each axis, the centroid, the map onto the lattice,
+    and the sides of a voxel there.
+    """
+    (places, mean, pose, sides), orders, width = frame, Q.shape[1], table.shape[1]
+    line, taps, plane = np.empty(width), np.zeros(width), np.zeros((orders, width))
+    gain = 1 / (sides[0] * sides[1] * sides[2])
     for channel in range(len(inside)):
         for r, run in enumerate(runs):
-            z, y, x = run[0] + 0.5 - mean[0], run[1] + 0.5 - mean[1], run[2] - mean[2]
-            start, length = pose[2, 0] * z + pose[2, 1] * y + pose[2, 2] * x, run[3] - run[2]
-            if inside.size:
-                values = inside[channel, run[4] : run[4] + length]
-                _weighted(table, start, pose[2, 2], values, line)
-            else:
-                _between(table, start, length * pose[2, 2], line)
-            _between(table, pose[1, 0] * z + pose[1, 1] * (y - 0.5), pose[1, 1], taps)
+            z, y = places[0, run[0]] - mean[0], places[1, run[1]] - mean[1]
+            start = pose[2, 0] * z + pose[2, 1] * y - pose[2, 2] * mean[2] - sides[2] / 2
+            for k in range(0, width, LANES):
+                store(line, k, 0.0)
+            length = run[3] - run[2]
+            for x in range(length if inside.size else 1):
+                value = inside[channel, run[4] + x] if inside.size else 1.0
+                left = start + pose[2, 2] * places[2, run[2] + x]
+                _add(table, left, sides[2] * (1 if inside.size else length), value, 1.0, line)
+            _add(table, pose[1, 0] * z + pose[1, 1] * y - sides[1] / 2, sides[1], 1.0, 0.0, taps)
             for m in range(orders):
                 for k in range(0, orders - m, LANES):
                     at = m * width + k
                     store(plane, at, load(plane, at) + taps[m] * load(line, k))
             if r + 1 < len(runs) and runs[r + 1, 0] == run[0]:
                 continue
-            _between(table, pose[0, 0] * (z - 0.5), pose[0, 0], taps)
+            _add(table, pose[0, 0] * z - sides[0] / 2, sides[0], gain, 0.0, taps)
             for n in range(orders):
                 for m in range(orders - n):
                     for k in range(0, orders - n - m, LANES):
                         at = ((channel * orders + n) * orders + m) * width + k
-                        store(Q, at, load(Q, at) + gain * taps[n] * load(plane, m * width + k))
+                        store(Q, at, load(Q, at) + taps[n] * load(plane, m * width + k))
             plane[:] = 0
-    Q /= pose[0, 0] * pose[1, 1] * pose[2, 2]
 
 
-@helper
+@inline
 def _row(table: Array, place: float) -> tuple[int, float]:
     """Return the offset of the table's row below a place from its middle, and the remainder."""
     place = min(max(place + LATTICE / 2, 0.0), LATTICE - 1e-9)
     return int(place) * table.shape[1], place - int(place)
 
 
-@helper
-def _between(table: Array, start: float, length: float, result: Array) -> None:
-    """Fill in the integral of each order over an interval."""
+@inline
+def _add(table: Array, start: float, length: float, gain: float, kept: float, sums: Array) -> None:
+    """Add `gain` times the integral of each order over an interval to `kept` times the sums."""
     (a, s), (b, t), width = _row(table, start), _row(table, start + length), table.shape[1]
     for k in range(0, width, LANES):
         upper = (1 - t) * load(table, b + k) + t * load(table, b + width + k)
-        store(result, k, upper - (1 - s) * load(table, a + k) - s * load(table, a + width + k))
-
-
-@helper
-def _weighted(table: Array, start: float, step: float, values: Array, result: Array) -> None:
-    """Fill in the integral of each order times a row of voxels, summed by parts."""
-    width = table.shape[1]
-    for k in range(0, width, 3 * LANES):  # Three vectors hold the orders up to 23.
-        j, i = min(k + LANES, width - LANES), min(k + 2 * LANES, width - LANES)
-        low = middle = high = splat(table, 0)
-        last = 0.0
-        for x in range(len(values) + 1):
-            value = values[x] if x < len(values) else 0.0
-            drop, last = last - value, value
-            if drop:
-                at, t = _row(table, start + x * step)
-                a, b = drop - drop * t, drop * t
-                low += a * load(table, at + k) + b * load(table, at + width + k)
-                middle += a * load(table, at + j) + b * load(table, at + width + j)
-                high += a * load(table, at + i) + b * load(table, at + width + i)
-        store(result, k, low)
-        store(result, j, middle)
-        store(result, i, high)
+        lower = (1 - s) * load(table, a + k) + s * load(table, a + width + k)
+        store(sums, k, kept * load(sums, k) + gain * (upper - lower))
