@@ -1,82 +1,14 @@
-"""Invariants against Zernike and Hu moments, regions against regionprops, and classification."""
+"""Regions against regionprops, the search for objects, and classification."""
 
-from pathlib import Path
-
-import mahotas
 import numpy as np
 import scipy.fft
-from common import SAMPLES, folder_parser, pictures, report, speedup
-from scipy.spatial.distance import cdist
-from skimage import data, measure, segmentation, transform
+from common import SAMPLES, race, report, speedup
+from skimage import data, measure, segmentation
 from sklearn.datasets import load_digits
 from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.svm import SVC
 
 import krawtchouk as kr
-from krawtchouk.features._invariants import POWER
-
-
-def disc(shape):
-    points = np.argwhere(shape)
-    return np.hypot(*(points - points.mean(axis=0)).T).max()
-
-
-def hu(shape):
-    return measure.moments_hu(measure.moments_normalized(measure.moments_central(shape * 1.0)))
-
-
-def bullseye(features, classes):
-    nearest = np.argsort(cdist(features, features), axis=1, kind="stable")[:, :40]
-    members = (classes[:, None] == classes).sum(axis=1)
-    return 100 * np.mean((classes[nearest] == classes[:, None]).sum(axis=1) / members)
-
-
-def moved(shape, rng):
-    side = int(2.2 * np.hypot(*shape.shape)) + 40
-    move = (
-        transform.SimilarityTransform(translation=-np.array(shape.shape[::-1]) / 2)
-        + transform.SimilarityTransform(scale=rng.uniform(0.6, 2), rotation=rng.uniform(0, 6.283))
-        + transform.SimilarityTransform(translation=side / 2 + rng.uniform(-15, 15, 2))
-    )
-    return transform.warp(shape * 1.0, move.inverse, output_shape=(side, side), order=1) > 0.5
-
-
-def shapes(folder):
-    paths = pictures(folder)
-    masks = [kr.imread(path, gray=True) for path in paths]
-    masks = [mask if mask.dtype == bool else mask > 127 for mask in masks]
-    radii = [disc(mask) for mask in masks]
-
-    def zernike(step=1):
-        pairs = zip(masks[::step], radii[::step], strict=True)
-        return np.array([mahotas.features.zernike_moments(m, r, degree=10) for m, r in pairs])
-
-    ours = np.array([kr.invariants(mask) for mask in masks])
-    classes = np.array([path.stem.split("-")[0] for path in paths])
-    if len(paths) > 40:
-        peer = zernike()
-        rescaled = peer**POWER / np.linalg.norm(peer**POWER, axis=1, keepdims=True)
-        table = {
-            "ours": ours,
-            "Zernike": peer,
-            "Zernike, rescaled": rescaled,
-            "Hu": [*map(hu, masks)],
-        }
-        scores = {name: bullseye(values, classes) for name, values in table.items()}
-        print("bullseye:", ", ".join(f"{name} {score:.1f}" for name, score in scores.items()))
-        report("bullseye over Zernike", scores["ours"] - scores["Zernike"], "", least=5)
-    rng, step = np.random.default_rng(0), -(-len(masks) // 70)
-    changes = [
-        kr.invariants(moved(m, rng)) - v for m, v in zip(masks[::step], ours[::step], strict=True)
-    ]
-    change = 100 * np.median(np.linalg.norm(changes, axis=1))
-    report("median change under rotation, scale and shift", change, "%", most=1.5)
-    speedup(
-        f"invariants against mahotas, {len(changes)} shapes",
-        lambda: [kr.invariants(mask) for mask in masks[::step]],
-        lambda: zernike(step),
-        least=30,
-    )
 
 
 def regions():
@@ -89,6 +21,19 @@ def regions():
         lambda: measure.regionprops_table(labels, properties=("label", "moments_hu")),
         least=1,
     )
+    diagonals = np.add.outer(np.arange(2000), np.arange(2000))
+    filaments = np.where(diagonals % 2, 0, diagonals)
+    seconds = race(lambda: kr.region_features(filaments), repeat=2)[0]
+    report("2,000 diagonal filaments in 2000²", seconds, "s", most=1)
+
+
+def objects():
+    shape = np.pad(kr.imread(SAMPLES / "horse.png"), 100)
+    for times in 1, 6:
+        photo = 200 - 150 * np.kron(shape, np.ones((times, times)))
+        photo += np.random.default_rng(0).normal(0, 5, photo.shape)
+        seconds = race(lambda photo=photo: kr.foreground(photo), repeat=1)[0]
+        report(f"foreground of {photo.size / 1e6:.1f} noisy megapixels", seconds, "s")
 
 
 def classification():
@@ -103,7 +48,9 @@ def classification():
             f"{X[0].size} pixels": X,
             f"{dct[0].size} DCT": dct,
             f"{dct[0].size} moments": kr.sklearn.KrawtchoukFeatures(order, "moments").transform(X),
-            "36 invariants": kr.sklearn.KrawtchoukFeatures().transform(X + 1e-6),
+            "36 invariants": kr.sklearn.KrawtchoukFeatures().transform(
+                np.pad(X + 1e-6, [(0, 0), (1, 1), (1, 1)])
+            ),
         }
         folds = StratifiedKFold(5, shuffle=True, random_state=0)
         for kind, values in table.items():
@@ -112,9 +59,6 @@ def classification():
 
 
 if __name__ == "__main__":
-    folder: Path = folder_parser(__doc__).parse_args().folder
-    if folder == SAMPLES:
-        print("The bullseye needs a folder of silhouettes named CLASS-NUMBER.png.")
-    shapes(folder)
     regions()
+    objects()
     classification()

@@ -149,8 +149,8 @@ class KrawtchoukFeatures(TransformerMixin, BaseEstimator):  # type: ignore[misc]
                 raise ValueError("X has masked entries; fill them first, as in X.filled(0)")
             X = self._unflattened(validate_data(self, X, reset=reset))
         elif reset:
-            vars(self).pop("n_features_in_", None)
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("n_features_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
         pictures = []
         for i, item in enumerate(X if isinstance(X, list | tuple) else np.asanyarray(X)):
             picture = check.array(item, f"X[{i}]", real=True)

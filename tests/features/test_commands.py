@@ -167,3 +167,23 @@ def test_an_index_of_version_1_is_used_and_a_newer_one_refused(run):
     assert json.loads(printed)["matches"][0]["distance"] < 1e-4
     np.savez("index.npz", **fields | {"version": 2})
     assert "upgrade" in run("similar mask.png horse.png --index index.npz", 1).err
+
+
+def test_find(run):
+    photo = sample("coffee")[100:220, 200:360]
+    Path("d").mkdir()
+    kr.imwrite("patch.png", np.rot90(photo[30:61, 50:91], -1))
+    kr.imwrite("d/colour.png", photo)
+    kr.imwrite("d/gray.png", kr.imread("d/colour.png", gray=True)[10:])
+    kr.imwrite("d/other.png", sample("coins")[:90, :90])
+    assert not run("find patch.png d --count 3 --min-score 0.99 -o f.csv --figure f.png").out
+    table = pd.read_csv("f.csv").sort_values("file")
+    assert table["file"].tolist() == ["d/colour.png", "d/gray.png"]
+    close(table[["row", "column", "angle", "score"]], [[45, 70, 90, 1], [35, 70, 90, 1]], 0.02)
+    assert kr.imread("f.png").shape[1] > 800
+    assert "45.00" in run("find patch.png d/colour.png --mirror --scales 1,1.5").out
+    kr.imwrite("d/small.png", photo[:9, :9])
+    printed = json.loads(run("find patch.png d --json", 1).out)
+    assert (len(printed["matches"]), printed["failed"][0]["file"]) == (3, "d/small.png")
+    kr.imwrite("flat.png", np.zeros((20, 20), np.uint8))
+    assert run("find flat.png d", 1).err.count("flat.png is flat") == 1

@@ -105,7 +105,7 @@ def describe(job: Job, request: Request, drawn: Collection[Path]) -> Rows:
                 _doubt_labels(job.source, view.colours[..., 0])
             last, (marks, shape) = view, _segmented(view, request)
         if shape is None:
-            values = _of_regions(marks, inside and inside.gray, request, spacing)
+            values = _of_regions(marks, inside.gray if inside else None, request, spacing)
         else:
             values = [_of_whole(shape, request, spacing)]
         rows.values.extend(values)

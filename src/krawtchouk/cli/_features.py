@@ -18,7 +18,7 @@ Foreground = Annotated[
     str,
     Option(help="The object is light, dark or alpha; auto takes what differs from the ground."),
 ]
-_MOST_PANELS = 12
+MOST_PANELS = 12
 
 
 def features(
@@ -78,7 +78,7 @@ def features(
     require_free(output, force, paths, [".csv", ".npz"])
     require_figure(figure, force, paths)
     jobs = [job.paired(intensity) for job in find_jobs(paths)]
-    drawn = frozenset(job.relative for job in jobs[:_MOST_PANELS] if figure)
+    drawn = frozenset(job.relative for job in jobs[:MOST_PANELS] if figure)
     work = functools.partial(describe, request=request, drawn=drawn)
     results = run("Describing", jobs, work, scheduler)
     _write(output, results.values, request)
@@ -87,9 +87,9 @@ def features(
         from ..plot._figures import save
         from ..plot._findings import numbered_outlines
 
-        if len(jobs) > _MOST_PANELS:
-            _console.complain(f"{figure} shows the first {_MOST_PANELS} files", "note")
-        save(numbered_outlines(dict(list(panels.items())[:_MOST_PANELS])), figure)
+        if len(jobs) > MOST_PANELS:
+            _console.complain(f"{figure} shows the first {MOST_PANELS} files", "note")
+        save(numbered_outlines(dict(list(panels.items())[:MOST_PANELS])), figure)
     results.finish()
 
 

@@ -179,12 +179,12 @@ def _signatures(shapes: Iterable[ArrayLike], name: str) -> Array:
             f"{name} must be a sequence of pictures, not one picture or rows of descriptors; "
             "put one picture in a list"
         )
-    rows, grounded = [], []
+    rows, warned = [], False
     for i, shape in enumerate(shapes):
         x = _checked(shape, f"{name}[{i}]")
         rows.append(signature(as_mask(x, f"{name}[{i}]")))
-        if not grounded and has_ground(x[..., None]):
-            grounded.append(i)
+        if not warned and has_ground(x[..., None]):
+            warned = True
             warn_of_ground(f"{name}[{i}]", stacklevel=4)
     if not rows:
         raise ValueError(f"{name} is empty; it needs at least one picture")

@@ -149,7 +149,8 @@ def _blurred(image: Array, sigma: float) -> Array:
 @cached
 def _blur_matrix(size: int, sigma: float) -> Array:
     taps = np.exp(-0.5 * (np.arange(-3, 4) / sigma) ** 2)
-    result: Array = sum(tap * np.eye(size, k=k) for k, tap in enumerate(taps / taps.sum(), -3))
+    bands = [tap * np.eye(size, k=k) for k, tap in enumerate(taps / taps.sum(), -3)]
+    result: Array = np.sum(bands, axis=0)
     return result
 
 

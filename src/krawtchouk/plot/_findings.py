@@ -40,11 +40,34 @@ def contact_sheet(panels: Iterable[tuple[str, Array]], count: int) -> Figure:
     return figure
 
 
-def _grid(count: int, most_columns: int, inches: float) -> tuple[Figure, list[Axes]]:
+def turned_outlines(
+    patch: Array, panels: Iterable[tuple[str, Array, Iterable[Mapping[str, float]]]], count: int
+) -> Figure:
+    """Show a patch, then titled pictures with its matches; a line leads to the top of each."""
+    figure, (first, *axes) = _grid(count + 1, 3, 9 if count == 1 else 6, (1, 4) * (count == 1))
+    _show(first, patch, "patch")
+    corners = np.array([0, -1, -1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j, -1]) / 2
+    corners = corners.real * patch.shape[0] + 1j * corners.imag * patch.shape[1]
+    for ax, (title, picture, matches) in zip(axes, panels, strict=True):
+        _show(ax, picture, title)
+        ax.autoscale(False)
+        for match in matches:
+            turn = match["scale"] * np.exp(1j * np.radians(match["angle"]))
+            outline = complex(match["row"], match["column"]) + corners * turn
+            style = "--" if match["mirrored"] else "-"
+            ax.plot(outline.imag, outline.real, style, color=_COLOUR, linewidth=1.5)
+            _write(ax, match["column"], outline.real.max(), f"{match['score']:.2f}", "small")
+    return figure
+
+
+def _grid(
+    count: int, most_columns: int, inches: float, widths: tuple[int, ...] = ()
+) -> tuple[Figure, list[Axes]]:
     columns = min(count, most_columns)
-    rows = math.ceil(count / columns)
-    figure = Figure((inches * columns, (0.8 * inches + 0.5) * rows), layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    rows, across = math.ceil(count / columns), sum(widths) / max(widths) if widths else columns
+    figure = Figure((inches * across, (0.8 * inches + 0.5) * rows), layout="constrained")
+    grid = figure.add_gridspec(rows, columns, width_ratios=widths or None)
+    return figure, [figure.add_subplot(grid[i]) for i in range(count)]
 
 
 def _show(ax: Axes, picture: Array, title: str) -> None:

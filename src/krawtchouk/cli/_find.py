@@ -1,0 +1,149 @@
+"""The ``find`` command."""
+
+import functools
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from . import _console
+from ._features import MOST_PANELS, require_figure
+from ._options import Force, Gray, Json, Paths, Scheduler, numbers
+from ._paths import Job, find_jobs, require_free
+from ._runner import run
+
+if TYPE_CHECKING:
+    from .._checks import Array
+    from ._views import View
+
+_FORMATS = {
+    "frame": "d",
+    "channel": "d",
+    "row": ".2f",
+    "column": ".2f",
+    "angle": ".2f",
+    "scale": "g",
+    "mirrored": "",
+    "score": ".4f",
+}
+
+
+@dataclass(frozen=True)
+class _Request:
+    patch: "View"
+    count: int
+    scales: list[float]
+    mirror: bool
+    min_score: float
+    gray: bool
+
+
+def find(
+    patch: Annotated[Path, Argument(metavar="PATCH", help="The small picture to look for.")],
+    paths: Paths,
+    count: Annotated[int, Option(min=1, help="How many places to list in each picture.")] = 1,
+    min_score: Annotated[
+        float, Option(min=-1, max=1, help="Drop places whose correlation is lower.")
+    ] = -1,
+    scales: Annotated[
+        str, Option(metavar="S,S...", help="The sizes to try, such as 0.8,1,1.25.")
+    ] = "1",
+    mirror: Annotated[bool, Option("--mirror", help="Also try the mirror image.")] = False,
+    gray: Gray = False,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="Write the table to this .csv file.")
+    ] = None,
+    figure: Annotated[Path | None, Option(help="Also draw the outlines in this file.")] = None,
+    as_json: Json = False,
+    scheduler: Scheduler = None,
+    force: Force = False,
+) -> None:
+    """Find a patch in pictures, at any angle, brightness and contrast."""
+    from .._checks import positive
+    from ..features._patches import require_patch
+    from ._frames import load
+    from ._tables import as_text, write_csv
+    from ._views import views
+
+    sizes = [positive(scale, "--scales") for scale in numbers(scales, "--scales")]
+    if not -1 <= min_score <= 1:
+        raise ValueError(f"--min-score must be from -1 to 1, got {min_score}")
+    if output is not None:
+        require_free(output, force, [patch, *paths], [".csv"])
+    require_figure(figure, force, [patch, *paths])
+    wanted, *others = views(load(patch).without_gaps(patch, "the search"))
+    if others:
+        _console.complain(f"{patch}: only its first frame and channel count", "note")
+    if wanted.alpha is not None and wanted.alpha.min() < wanted.alpha.max():
+        _console.complain(f"{patch}: its transparent pixels count like the others", "note")
+    require_patch(wanted.colours, min(sizes), str(patch))
+    jobs = find_jobs(paths)
+    request = _Request(replace(wanted, alpha=None), count, sizes, mirror, min_score, gray)
+    work = functools.partial(_search, request=request)
+    results = run("Searching", jobs, work, scheduler)
+    rows = [{"file": job.source, **row} for job, found in results.values.items() for row in found]
+    rows.sort(key=lambda row: -row["score"])
+    names = [n for n in _FORMATS if n not in ("frame", "channel") or any(row[n] for row in rows)]
+    if output is not None:
+        write_csv(
+            output, ["file", *names], ([as_text(r["file"]), *map(r.get, names)] for r in rows)
+        )
+    if as_json:
+        failed = [{"file": job.source, "error": error} for job, error in results.errors.items()]
+        _console.print_json({"patch": patch, "matches": rows, "failed": failed})
+    elif output is None:
+        lines = [[str(r["file"]), *(format(r[n], _FORMATS[n]) for n in names)] for r in rows]
+        _console.print_table(["file", *names], lines)
+    if figure is not None and results.values:
+        _draw(wanted.colours, rows, figure)
+    results.finish()
+
+
+def _search(job: Job, request: _Request) -> list[dict[str, Any]]:
+    """Return the matches in each frame and channel. Colour counts if both have it."""
+    from ..features._patches import find_patch
+    from ._frames import load
+    from ._views import views
+
+    rows = []
+    for view in views(load(job.source).without_gaps(job.source, "the search")):
+        pair = view, request.patch
+        colour = not request.gray and all(part.colours.shape[-1] == 3 for part in pair)
+        image, patch = (part.colours if colour else part.gray[..., None] for part in pair)
+        found = find_patch(
+            image,
+            patch,
+            request.count,
+            scales=request.scales,
+            mirror=request.mirror,
+            channel_axis=-1,
+        )
+        for values in zip(*(column.tolist() for column in found.values()), strict=True):
+            row = dict(zip(found, values, strict=True))
+            rows.append({"frame": view.frame, "channel": view.channel, **row})
+    return [row for row in rows if row["score"] >= request.min_score]
+
+
+def _draw(patch: "Array", rows: list[dict[str, Any]], figure: Path) -> None:
+    """Draw the pictures with the best matches."""
+    from ..plot._figures import save
+    from ..plot._findings import turned_outlines
+    from ._frames import load
+    from ._views import views
+
+    groups: dict[tuple[Path, int, int], list[dict[str, Any]]] = {}
+    for row in rows:
+        groups.setdefault((row["file"], row["frame"], row["channel"]), []).append(row)
+    if len(groups) > MOST_PANELS:
+        _console.complain(f"{figure} shows the best {MOST_PANELS} pictures", "note")
+    shown = list(groups.items())[:MOST_PANELS]
+
+    def panel(file: Path, frame: int, channel: int) -> tuple[str, "Array"]:
+        view = next(v for v in views(load(file)) if (v.frame, v.channel) == (frame, channel))
+        where = f", frame {frame}" * bool(frame) + f", channel {channel}" * bool(channel)
+        return f"{file}{where}", view.pixels
+
+    save(
+        turned_outlines(patch, ((*panel(*key), found) for key, found in shown), len(shown)), figure
+    )
