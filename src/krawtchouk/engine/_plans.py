@@ -14,7 +14,7 @@ from ._matrices import basis_bytes, matrix, require_room
 from ._steps import Plan, direct, negligible, span
 
 # Sizes from which each symmetry saves more arithmetic than its mixes cost.
-_FOLD_FROM = 16
+_FOLD_FROM = 12
 _QUARTER_FROM = 48
 _ROTATE_FROM = 96
 

@@ -83,23 +83,23 @@ def product(
     depth = -(-A.shape[1] // -(-A.shape[1] // _TILE_DEPTH))
     for band in slices(len(A), _TILE_HEIGHT):
         height = band.stop - band.start
-        first = np.arange(0, height, PANEL)
-        padded = np.zeros((len(first) * PANEL, A.shape[1]), dtype)
-        padded[:height] = np.where(np.abs(A[band]) < floor / 1024, 0, A[band])
-        panels = padded.reshape(len(first), PANEL, -1)
+        count = -(-height // PANEL)
+        edges = np.arange(count + 1) * height // count  # Equal panels: a low one would be slow.
+        first, heights = edges[:-1], np.diff(edges)
+        panels = np.zeros((count, PANEL, A.shape[1]), dtype)
+        filled = np.arange(PANEL) < heights[:, None]
+        panels[filled] = np.where(np.abs(A[band]) < floor / 1024, 0, A[band])
         used = np.abs(panels).max(axis=1) > floor
         used[~used.any(axis=1), 0] = not add  # Even a panel of zeros has to be written.
-        written = np.full(len(first), add)
+        written = np.full(count, add)
         for part in slices(A.shape[1], depth):
             needed = used[:, part]
             if not (live := needed.any(axis=1)).any():
                 continue
-            needed = (
-                np.maximum.accumulate(needed, 1)
-                & np.maximum.accumulate(needed[:, ::-1], 1)[:, ::-1]
-            )
+            from_the_right = np.maximum.accumulate(needed[:, ::-1], axis=1)[:, ::-1]
+            needed = np.maximum.accumulate(needed, axis=1) & from_the_right
             fields = {
-                "height": np.minimum(height - first, PANEL),
+                "height": heights,
                 "depth": needed.sum(axis=1),
                 "source": at[1] + part.start + needed.argmax(axis=1),
                 "target": at[0] + band.start + first,

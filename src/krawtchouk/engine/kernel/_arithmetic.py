@@ -47,11 +47,12 @@ class _Rows:
         code, weights = self.code, [step.weights]
         for i in code.count(step.length, weights):
             panel = code.record(Panel, step.rows, i, INDEX)
-            for column in code.count(self.row, step=self.width):
-                source = start + (step.source + panel.source) * self.row + column
-                target = start + (step.target + panel.target) * self.row + column
-                for height in range(PANEL, 0, -1):
-                    with code.when(panel.height.equals(height)):
+            source = start + (step.source + panel.source) * self.row
+            target = start + (step.target + panel.target) * self.row
+            for height in range(PANEL, 0, -1):
+                with code.when(panel.height.equals(height)):
+                    whole = [code.constant(0)] if self.width == self.row else None
+                    for column in whole or code.count(self.row, step=self.width):
                         self.panel(panel, height, weights[0], source, target, column)
             weights[0] += panel.depth * (PANEL * self.itemsize)
 
@@ -60,6 +61,7 @@ class _Rows:
     ) -> None:
         code, lanes = self.code, range(0, self.width, self.vector)
         places = [n * self.row + lane for n in range(height) for lane in lanes]
+        source, target = source + column, target + column
         carried = [weights, source, *[code.constant(None, self.kind)] * len(places)]
         stride, depth = PANEL * self.itemsize, panel.depth
         for unrolled in (self.unrolled, 1) if height == PANEL else (1,):
