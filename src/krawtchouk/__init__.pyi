@@ -20,6 +20,8 @@ from .denoising._denoise import denoise as denoise
 from .denoising._noise import estimate_noise as estimate_noise
 from .features._foreground import foreground as foreground
 from .features._invariants import invariants as invariants
+from .features._patches import PatchIndex as PatchIndex
+from .features._patches import find_patch as find_patch
 from .features._regions import region_features as region_features
 from .features._shapes import shape_descriptor as shape_descriptor
 from .features._shapes import shape_distances as shape_distances

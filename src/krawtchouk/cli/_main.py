@@ -19,6 +19,7 @@ from . import (
     _denoise,
     _features,
     _filters,
+    _find,
     _moments,
     _similar,
 )
@@ -39,6 +40,7 @@ _EXAMPLES: list[tuple[Callable[..., None], str]] = [
     (_denoise.denoise, "noisy.png -o clean.png --method nonlocal"),
     (_features.features, "shapes/ -o features.csv"),
     (_similar.similar, "query.png shapes/ --figure nearest.png"),
+    (_find.find, "patch.png photos/ --figure found.png"),
     (_compress.compress, "photo.png -o photo.krw --bpp 0.5"),
     (_compress.decompress, "photo.krw -o out.png"),
     (_compare.compare, "photos/ -o results"),
