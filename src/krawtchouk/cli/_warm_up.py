@@ -57,10 +57,35 @@ def _denoisers() -> None:
             denoise(_picture(48, 48, dtype=dtype), method=method)
 
 
-def _features() -> None:
-    from ..features._invariants import invariants
+def _object(*shape: int, dtype: type = np.uint8) -> Array:
+    """Return an ellipse or an ellipsoid of waves, on zero."""
+    inside = sum((axis / (axis.size - 1) - 0.5) ** 2 for axis in np.indices(shape, sparse=True))
+    return np.where(inside < 0.15, _picture(*shape), 0).astype(dtype)
 
-    invariants(_picture(32, 32))
+
+def _invariants() -> None:
+    from ..features._invariants import invariants
+    from ..features._regions import region_features
+
+    for shape in (32, 40), (12, 14, 16):
+        for dtype in bool, np.uint8, np.uint16, *_REAL:
+            x = _object(*shape, dtype=dtype)
+            invariants(x)
+            region_features((x > 0) * 1, x)
+        region_features((x > 0) * 1)
+
+
+def _shapes() -> None:
+    from ..features._shapes import shape_distances
+
+    shape_distances([_object(32, 40) > 0, _object(40, 24) > 0])
+
+
+def _patches() -> None:
+    from ..features._patches import find_patch
+
+    x = _picture(80, 80)
+    find_patch(x, x[20:53, 20:53])
 
 
 def _codec() -> None:
@@ -73,7 +98,9 @@ def _codec() -> None:
 PARTS: dict[str, Callable[[], None]] = {
     "codec": _codec,
     "denoisers": _denoisers,
-    "features": _features,
+    "invariants": _invariants,
+    "shapes": _shapes,
+    "patches": _patches,
     "filters": _filters,
     "transforms": _transforms,
     "measures": _measures,
