@@ -1,3 +1,5 @@
+import zlib
+
 import numpy as np
 import pytest
 from helpers import DATA, close, counts, psnr, same, sample
@@ -6,7 +8,9 @@ from hypothesis import strategies as st
 
 import krawtchouk as kr
 from krawtchouk.codec import _frame
+from krawtchouk.codec._pictures import decompress_picture
 from krawtchouk.codec.encoder._tuning import TUNES, plan
+from krawtchouk.codec.format import _syntax
 from krawtchouk.codec.format._bases import TRANSFORMS, windowed
 
 COFFEE = sample("coffee")[60:316, 150:470]
@@ -143,3 +147,26 @@ def test_version_1_files_still_open(name):
     assert decoded.dtype == expected.dtype
     close(decoded * 1.0, expected, 1)  # Processors round differently.
     assert (decoded != expected).mean() < 0.02
+
+
+@pytest.mark.parametrize("name", np.load(DATA / "krw-v2-pixels.npz").files)
+def test_version_2_files_still_open(name):
+    expected = np.load(DATA / "krw-v2-pixels.npz")[name]
+    data = (DATA / f"krw-v2-{name}.krw").read_bytes()
+    decoded = kr.decompress(data)
+    assert (data[4], decoded.dtype, decoded.shape) == (2, expected.dtype, expected.shape)
+    if data[13] == 255:  # Samples are the same on every machine.
+        assert decoded.tobytes() == expected.tobytes()
+    else:
+        close(decoded * 1.0, expected, 1)
+        assert (decoded != expected).mean() < 0.02
+
+
+def test_stored_metadata_still_opens():
+    picture = decompress_picture((DATA / "krw-v2-metadata.krw").read_bytes(), "a file")
+    assert (picture.pixel_size, picture.unit) == ({"X": 0.25, "Y": 0.5}, "um")
+    assert (picture.data_range, np.count_nonzero(~picture.mask)) == (4095, 48)
+
+
+def test_the_priors_are_those_of_version_2():
+    assert zlib.crc32(_syntax.priors().astype("<i4")) == 2099297595

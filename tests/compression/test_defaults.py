@@ -49,6 +49,12 @@ def test_a_dim_picture_loses_in_proportion():
     assert loss(GRAY // 8).std() < loss(GRAY).std() / 6
 
 
+def test_a_small_dark_object_on_a_plain_sky_keeps_its_range():
+    x = (200 + 3 * noise(200, 200)).astype(np.uint8)
+    x[80:110, 80:120] = GRAY[40:70, 60:100]
+    assert bulk_span(x[..., None]) > 200
+
+
 def test_a_dim_frame_or_channel_is_not_drowned_by_a_bright_one():
     x = np.stack([COUNTS * 100, COUNTS, COUNTS[::-1] * 50])
     assert loss(x, frame_axis=0)[1].std() < 1.1 * loss(COUNTS).std()

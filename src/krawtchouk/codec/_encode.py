@@ -19,7 +19,6 @@ from .format._container import COUNTS, DTYPES, Content, Header, Layer
 # and for other pictures.
 _WORTH_OF_EXACT = 1.5, 1.05
 _NEGLIGIBLE_RATE = 0.05  # In bits per pixel. So small an exact file needs no rival.
-_NEARLY_LOSSLESS = 1.0  # Below this step, in counts, prediction is tried as well.
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,7 @@ def with_loss(stack: Array, header: Header, target: Target, valid: Array | None 
     steps = blocks.steps()
     if steps is None:  # No step reaches this PSNR.
         return exact(True)
-    lossy, nearly_lossless = blocks.packed(steps), max(steps) < _NEARLY_LOSSLESS
+    lossy, nearly_lossless = blocks.packed(steps), max(steps) < max(255, *blocks.spans) / 255
     worth = len(lossy) * _WORTH_OF_EXACT[not repeats] if target.bpp is None else math.inf
     for predict, promising in (False, rough < 4 * worth), (True, nearly_lossless):
         if promising and len(exact(predict)) <= worth and fits(exact(predict)):

@@ -6,6 +6,7 @@ as fast. A span takes one index, never negative, and gives integers as int64. It
 vectors of `_simd`, and obeys ``NUMBA_BOUNDSCHECK``.
 """
 
+import array
 import functools
 import operator
 import struct
@@ -18,6 +19,8 @@ from numba import extending, types
 from numba.core import cgutils, config
 from numba.core.typing import templates
 
+from .._store import digest
+
 _WORD = ir.IntType(64)
 
 
@@ -28,22 +31,25 @@ class Record:
     _numba_type_: Any
 
     def __post_init__(self) -> None:
-        fields, words = [], []
-        for name, value in vars(self).items():
+        kinds: list[Any] = []
+        words = []
+        for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 if not value.flags.c_contiguous:
-                    raise ValueError(f"{name} must be C-ordered")
-                kind, pair = _span(value.dtype), (value.ctypes.data, value.size)
+                    raise ValueError(f"the arrays of {type(self).__name__} must be C-ordered")
+                kinds.append(value.dtype.char)
+                words += [value.ctypes.data, value.size]
             elif isinstance(value, Record):
-                kind, pair = value._numba_type_, (value._address, 0)
+                kinds.append(value._numba_type_)
+                words += [value._address, 0]
             elif isinstance(value, float):
-                kind, pair = types.float64, (struct.unpack("q", struct.pack("d", value))[0], 0)
+                kinds.append(float)
+                words += [*struct.unpack("q", struct.pack("d", value)), 0]
             else:
-                kind, pair = types.int64, (operator.index(value), 0)
-            fields.append((name, kind))
-            words.append(pair)
-        table, kind = np.array(words, np.int64), _record(type(self).__name__, tuple(fields))
-        vars(self).update(_table=table, _address=table.ctypes.data, _numba_type_=kind)
+                kinds.append(int)
+                words += [operator.index(value), 0]
+        table, kind = array.array("q", words), _record(type(self), tuple(kinds))
+        vars(self).update(_table=table, _address=table.buffer_info()[0], _numba_type_=kind)
 
 
 class _Span(types.Type):  # type: ignore[misc]
@@ -61,16 +67,19 @@ class _Span(types.Type):  # type: ignore[misc]
 
 class _Record(types.Type):  # type: ignore[misc]
     def __init__(self, title: str, fields: tuple[tuple[str, Any], ...]) -> None:
-        self.title, self.fields = title, dict(fields)
-        super().__init__(f"{title}({', '.join(f'{name}: {kind}' for name, kind in fields)})")
-
-    @property
-    def mangling_args(self) -> tuple[str, tuple[()]]:
-        return self.title, ()
+        self.fields = dict(fields)
+        super().__init__(f"{title}_{digest(fields)[:12]}")  # The cache tells kernels apart by this.
 
 
-_span = functools.cache(lambda dtype: _Span(numba.from_dtype(dtype)))
-_record = functools.cache(_Record)
+@functools.cache
+def _record(record: Any, kinds: tuple[Any, ...]) -> _Record:
+    """Return Numba's type for fields that are spans (by their type code), numbers or records."""
+    known = {int: types.int64, float: types.float64}
+    members = (
+        _Span(numba.from_dtype(np.dtype(kind))) if isinstance(kind, str) else known.get(kind, kind)
+        for kind in kinds
+    )
+    return _Record(record.__name__, tuple(zip(record.__dataclass_fields__, members, strict=True)))
 
 
 class _SpanModel(extending.models.StructModel):  # type: ignore[misc]

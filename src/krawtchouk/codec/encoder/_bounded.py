@@ -31,9 +31,12 @@ def encode(
 
 def repeats(stack: Array) -> bool:
     """Tell masks, labels, text and drawings, which have flat areas or few values."""
-    rows = _some_rows(stack[:: -(-len(stack) // 16)].reshape(-1, *stack.shape[2:]))
-    flat = (rows[:, 1:] == rows[:, :-1]).all(axis=-1)
-    return bool(np.count_nonzero(flat) >= 0.4 * flat.size or len(np.unique(rows)) <= 16)
+    frames = stack[:: -(-len(stack) // 16)]
+    rows = frames[:, :: max(math.prod(frames.shape[:3]) // 2**14, 1) | 1]
+    flat = (rows[:, :, 1:] == rows[:, :, :-1]).all(axis=-1)
+    if np.count_nonzero(flat) >= 0.4 * flat.size:
+        return True
+    return len(np.unique(rows.flat[:: rows.size // 2**10 | 1])) <= 16
 
 
 def rough_size(stack: Array) -> float:
@@ -161,16 +164,14 @@ def _palette(codes: Array, span: int, step: int) -> Array | None:
     """Return the values that occur, if they are few and lie more than `step` apart."""
     some = codes.ravel()[:: max(codes.size // _SAMPLE, 1) | 1]
     values, counts = np.unique(some, return_counts=True)
-    if not 1 < len(values) <= len(some) / 4:
+
+    def pays(palette: Array) -> bool:
+        gaps = np.diff(palette)[np.searchsorted(palette, values).clip(1) - 1]
+        saved = np.average(np.log2(gaps.astype(float) / step), weights=counts)  # Bits per sample.
+        table = 300 + len(palette) * math.log2(1 + span / len(palette))
+        return bool(saved > 0.05 + table / codes.size)
+
+    if not (1 < len(values) <= len(some) / 4 and pays(values)):
         return None
-    if span < 2**16:
-        used = np.zeros(span + 1, bool)
-        used[codes] = True
-        palette = np.flatnonzero(used).astype(codes.dtype)
-    else:
-        palette = np.unique(codes)
-    gaps = np.diff(palette)[np.searchsorted(palette, values).clip(1) - 1]
-    # The bits that a sample saves, on average. The table must not cost more.
-    saved = np.average(np.log2(gaps.astype(float) / step), weights=counts)
-    table = 300 + len(palette) * math.log2(1 + span / len(palette))
-    return palette if saved > 0.05 + table / codes.size else None
+    palette = np.unique(codes)
+    return palette if pays(palette) else None

@@ -30,7 +30,8 @@ def _span(values: Array) -> int:
         others = ordered[ordered != quantiles[0]]
         return _span(others) if len(others) else 0
     # Saturated or empty areas lie across a gap that is wider than all the narrower ones together.
+    # In 8 bits it must be far wider, since a dark object on a plain sky leaves such a gap too.
     gaps = np.sort(np.diff(quantiles.astype(int)))
     sums = np.cumsum(gaps)
-    wide = np.flatnonzero(gaps[-3:] > sums[-4:-1])
+    wide = np.flatnonzero(gaps[-3:] > sums[-4:-1] * (3 if values.dtype == np.uint8 else 1))
     return int(sums[wide[0] - 4] if len(wide) else sums[-1])

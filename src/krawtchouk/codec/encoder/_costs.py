@@ -14,8 +14,6 @@ class Costs(Record):
     smooth_mode: float
     other_mode: float
     borrowed_mode: float
-    split: float
-    window: float
     empty_block: float
     end_per_octave: float  # Of the place at which the scan ends.
     end: float
@@ -38,6 +36,8 @@ class Costs(Record):
     mode_margin: float
     level_margin: float
     good_enough: float  # No more modes are tried for a block that costs fewer bits.
+    negligible: float  # In steps: if no moment is larger, no other window is tried.
+    few_levels: int  # A block of 8 x 8 whose scan is shorter is not split.
     unsplit: float  # A block that costs fewer bits is not split.
 
 
@@ -48,8 +48,6 @@ COSTS = Costs(
     smooth_mode=6.5,
     other_mode=10.3,
     borrowed_mode=7.8,
-    split=0.0,
-    window=0.0,
     empty_block=1.5,
     end_per_octave=1.25,
     end=4.0,
@@ -68,5 +66,7 @@ COSTS = Costs(
     mode_margin=1.04,
     level_margin=1.01,
     good_enough=13.0,
-    unsplit=28.0,
+    negligible=1.2,
+    few_levels=10,
+    unsplit=45.0,
 )

@@ -8,6 +8,7 @@ from ..._checks import Array
 from ..._simd import (
     Vector,
     analyse,
+    greatest,
     load,
     load_rows,
     maximum,
@@ -95,20 +96,21 @@ def miss(r: Ranking, mode: int, depth: int, scale: float) -> None:
             store(residual, at, (load(r.wanted, at) - load(residual, at)) * scale)
 
 
-@helper
-def guess(costs: Costs, moments: Array, size: int) -> float:
-    """Guess the cost of a block of moments, without quantising them."""
-    cost = splat(moments, 0.0)
+@inline
+def guess(costs: Costs, moments: Array, size: int) -> tuple[float, float]:
+    """Guess the cost of a block of moments without quantising them, and find the largest."""
+    cost = largest = splat(moments, 0.0)
     for i in range(size):
         for at in range(UNIT * i, UNIT * i + size, 8):
             # A small moment is dropped and costs its square; a large one costs its bits.
             value: Vector = load(moments, at)
             value = maximum(value, 0.0 - value)
+            largest = maximum(largest, value)
             small = value * costs.small_slope + costs.small_base
             cost += minimum(
                 value * value, minimum(small, value * costs.large_slope + costs.large_base)
             )
-    return np.float64(total(cost))
+    return np.float64(total(cost)), np.float64(greatest(largest))
 
 
 @helper
@@ -157,4 +159,4 @@ def _guess_by_tiles(r: Ranking, depth: int) -> float:
             else:
                 rows = multiply(small, transpose(multiply(small, rows)))
             store_rows(r.moments, at, UNIT, rows)
-    return guess(r.costs, r.moments, 4 << depth)
+    return guess(r.costs, r.moments, 4 << depth)[0]

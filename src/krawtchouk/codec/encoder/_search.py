@@ -88,13 +88,15 @@ def _search(s: _Search) -> None:
         # Go down through the blocks that start here, until one is not worth splitting.
         while y < height and x < width:
             size, at = 4 << depth, cell_at(stripe, y, x)
-            whole[depth], parts[depth] = np.inf, price * s.costs.split
+            whole[depth], parts[depth] = np.inf, 0.0
             crowded = y * x > 0 and (
                 max(stripe.depths[at - 1], stripe.depths[at - (width >> 2)]) < depth - 1
             )
             if y + size <= height and x + size <= width and not crowded:
                 count = _try_block(s, y, x, depth)
-                smallest = depth == 0 or (depth == 1 and (stripe.index > 0 or count < 3))
+                smallest = depth == 0 or (
+                    depth == 1 and (stripe.index > 0 or count < s.costs.few_levels)
+                )
                 if smallest or whole[depth] < price * s.costs.unsplit:
                     parts[depth] = np.inf
                     break
@@ -163,31 +165,27 @@ def _try_windows(
 
     Updates and returns the `least` guess of any candidate, and the `count` of the best.
     """
-    costs, size = s.costs, 4 << depth
+    costs, size, guesses = s.costs, 4 << depth, s.window_guesses
+    guesses[0] = guesses[1] = guesses[2] = guesses[3] = np.inf
     for pair in range(WINDOWS * WINDOWS):
+        moments = after(s.moments, AREA * pair)
         if pair & 1 == 0:
             vertical = basis_at(s.bases, depth, pair >> 1, 0)
             product(vertical, s.ranking.residual, s.half, size, size, size)
-        product(
-            s.half,
-            basis_at(s.bases, depth, pair & 1, 1),
-            after(s.moments, AREA * pair),
-            size,
-            size,
-            size,
-        )
-        s.window_guesses[pair] = guess(costs, after(s.moments, AREA * pair), size) + charge
-        s.window_guesses[pair] += costs.lagrangian * costs.window * (pair + 1 >> 1)
+        product(s.half, basis_at(s.bases, depth, pair & 1, 1), moments, size, size, size)
+        cost, largest = guess(costs, moments, size)
+        guesses[pair] = cost + charge
+        if largest < costs.negligible:
+            break
     while True:
-        pair = _cheapest(s.window_guesses, WINDOWS * WINDOWS)
-        if s.window_guesses[pair] > costs.level_margin * least:
+        pair = _cheapest(guesses, WINDOWS * WINDOWS)
+        if guesses[pair] > costs.level_margin * least:
             return least, count
-        least, s.window_guesses[pair] = min(least, s.window_guesses[pair]), np.inf
-        extra = charge + costs.lagrangian * costs.window * (pair + 1 >> 1)
-        limit, levels = s.whole[depth] - extra, after(s.levels, AREA * depth)
+        least, guesses[pair] = min(least, guesses[pair]), np.inf
+        limit, levels = s.whole[depth] - charge, after(s.levels, AREA * depth)
         cost, reach = quantise(s.trellis, after(s.moments, AREA * pair), depth, limit, levels)
         if cost < limit:
-            s.whole[depth], s.modes[depth], count = cost + extra, mode, reach
+            s.whole[depth], s.modes[depth], count = cost + charge, mode, reach
             s.windows[depth] = 1 + pair if reach else 0
         if reach == 0:
             return least, count
@@ -195,8 +193,8 @@ def _try_windows(
 
 @helper
 def _cheapest(guesses: Array, count: int) -> int:
-    best = 0
+    best, least = 0, guesses[0]
     for other in range(1, count):
-        if guesses[other] < guesses[best]:
-            best = other
+        if guesses[other] < least:
+            best, least = other, guesses[other]
     return best

@@ -15,28 +15,32 @@ TUNES = ("psnr", "perceptual")
 
 @dataclass(frozen=True)
 class Perception:
-    """A model of what the eye misses. Pairs are for the first plane and for the others."""
+    """A model of what the eye misses."""
 
     step: float  # Of the least masked unit, over that of tune="psnr" at the same quality.
     red_green: float  # The weights of these differences, where that of luminance is 1.
     blue_green: float
-    tilts: tuple[float, float]
-    thresholds: tuple[float, float]
+    first_tilt: float  # How much coarser fine detail is, in the first plane and in the others.
+    colour_tilt: float
     contrast: float  # In 255ths of the range: less than this masks little.
     masking: float  # The power of contrast with which the step grows.
+    adaptation: float  # And that of brightness.
 
 
 # Fitted by benchmarks/fit_compression.py.
-THRESHOLDS = 28 / 64, 20 / 64
 PERCEPTION = Perception(
-    step=0.6,
+    step=0.42,
     red_green=0.5,
     blue_green=0.76,
-    tilts=(0.5, 2.0),
-    thresholds=(20 / 64, 20 / 64),
+    first_tilt=0.75,
+    colour_tilt=2.0,
     contrast=4.0,
     masking=0.35,
+    adaptation=0.14,
 )
+# For smoothing, in the first plane and the others; the file holds 64ths.
+_THRESHOLDS = {"psnr": (28 / 64, 20 / 64, 20 / 64), "perceptual": (20 / 64, 20 / 64, 20 / 64)}
+_CELL = 16  # The side over which contrast is taken.
 _LUMINANCE = 0.265, 0.657, 0.078  # The mean response of the long and medium cones.
 
 
@@ -60,44 +64,45 @@ class Plan:
 def plan(picture: Array, tune: str, span: float) -> Plan:
     """Look at (rows, columns, channels), whose bulk spans `span`."""
     count, eye = picture.shape[2], PERCEPTION
-    planes = [0, 1, 1][:count]
+    thresholds = _THRESHOLDS[tune][:count]
     if tune == "psnr":
-        colours = _principal_colours(picture, np.eye(count))
-        return Plan(colours, (0.0,) * count, tuple(THRESHOLDS[k] for k in planes), None, 1.0)
+        return Plan(_principal_colours(picture, np.eye(count)), (0.0,) * count, thresholds, None, 1)
     opponents = np.ones((1, 1))
     if count == 3:
         weights = [[1], [eye.red_green], [eye.blue_green]]
         opponents = np.array([_LUMINANCE, (1, -1, 0), (0, -1, 1)]) * weights * 3**0.5
     luminance = opponents[0] / opponents[0].sum() * 255 / max(span, 1)
     gains = _masking(np.einsum("yxc,c->yx", picture, luminance.astype(np.float32)), eye)
-    tilts, thresholds = (tuple(pair[k] for k in planes) for pair in (eye.tilts, eye.thresholds))
+    tilts = tuple(round(16 * t) / 16 for t in (eye.first_tilt, *[eye.colour_tilt] * (count - 1)))
     return Plan(_principal_colours(picture, opponents), tilts, thresholds, gains, eye.step)
 
 
 def _principal_colours(picture: Array, metric: Array) -> Array:
     """Return the principal axes of the detail, orthonormal after the matrix `metric`."""
-    stride = max(4, int((picture.size / 2**18) ** 0.5))
-    sample = np.einsum("yxc,dc->dyx", picture[::stride, ::stride], metric, order="C")
+    stride = max(4, int((picture.size / 2**16) ** 0.5))
+    sample = np.moveaxis(picture[::stride, ::stride], 2, 0).astype(float, order="C")
     steps = np.concatenate([np.diff(sample, axis=a).reshape(len(metric), -1) for a in (1, 2)], 1)
     # A trace of gray settles the axes of a picture with no detail.
-    gray = metric.sum(axis=1)
-    axes = np.linalg.eigh(np.einsum("ik,jk", steps, steps) + 1e-3 * np.outer(gray, gray))[1].T[::-1]
+    axes = np.linalg.eigh(metric @ (np.einsum("ik,jk", steps, steps) + 1e-3) @ metric.T)[1].T[::-1]
     colours: Array = axes @ np.linalg.inv(metric).T
     colours *= np.where(colours.sum(axis=1, keepdims=True) < 0, -1, 1)
     return colours.astype(np.float16)
 
 
 def _masking(luminance: Array, eye: Perception) -> Array:
-    """Return the gain of each unit. It is as sensitive as its cells of 8 x 8 are on average."""
+    """Return the gain of each unit. It is as sensitive as its cells are on average."""
     padded = np.pad(luminance, [(0, -side % UNIT) for side in luminance.shape], "symmetric")
-    variance = _means((padded - np.kron(_means(padded, 8), np.ones((8, 8), np.float32))) ** 2, 8)
-    sensitivity = _means(1 / (1 + variance / eye.contrast**2), UNIT // 8)
-    quarter_octaves = -2 * eye.masking * np.log2(sensitivity)
+    cells = padded.reshape(len(padded) // _CELL, _CELL, -1, _CELL)
+    means = cells.mean(axis=1).mean(axis=2)
+    variances = ((cells - means[:, None, :, None]) ** 2).mean(axis=1).mean(axis=2)
+    sensitivity = _unit_means(1 / (1 + variances / eye.contrast**2))
+    brightness = 1 + _unit_means(means).clip(0, 255) / 30
+    quarter_octaves = 4 * np.log2(brightness**eye.adaptation / sensitivity ** (eye.masking / 2))
     gains: Array = quarter_octaves.round().clip(0, len(GAINS) - 1).astype(np.uint8)
     return gains
 
 
-def _means(plane: Array, side: int) -> Array:
-    rows: Array = plane.reshape(-1, side, plane.shape[1]).mean(axis=1)
-    means: Array = rows.reshape(len(rows), -1, side).mean(axis=2)
+def _unit_means(cells: Array) -> Array:
+    side = UNIT // _CELL
+    means: Array = cells.reshape(len(cells) // side, side, -1, side).mean(axis=(1, 3))
     return means
