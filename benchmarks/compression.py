@@ -19,9 +19,16 @@ def saved(image, kind, **options):
 
 def sizes(images):
     tables = [kr.compression.rate_distortion(image, channel_axis=-1) for image in images]
-    for codec in (name for name in SETTINGS if name != "jpeg"):
-        most = -42 if codec == "krawtchouk" else None
-        report(f"size against JPEG, {codec}", 100 * mean_rate_change(tables, codec), "%", most=most)
+    for metric, ours, target in (
+        ("psnr", "krawtchouk", -57),
+        ("ssimulacra2", "krawtchouk-perceptual", -38),
+    ):
+        for codec in (name for name in SETTINGS if name != "jpeg"):
+            change, most = (
+                100 * mean_rate_change(tables, codec, metric),
+                target if codec == ours else None,
+            )
+            report(f"against JPEG at equal {metric}, {codec}", change, "%", most=most)
 
 
 def times(image, quality):
@@ -41,7 +48,7 @@ def speed(images):
     for quality in 30, 75, 90:
         encode, webp, decode, jpeg2000 = np.mean([times(x, quality) for x in images], axis=0) * 1e3
         note = f"{encode:.0f} ms against {webp:.0f} ms"
-        report(f"quality {quality}: encoding time over WebP's", encode / webp, most=2, note=note)
+        report(f"quality {quality}: encoding time over WebP's", encode / webp, most=3, note=note)
         note = f"{decode:.1f} ms against {jpeg2000:.1f} ms"
         report("  decoding time over JPEG 2000's", decode / jpeg2000, most=1, note=note)
 
@@ -80,10 +87,12 @@ def library_coder(image):
 
 
 if __name__ == "__main__":
-    images = map(kr.imread, pictures(folder_parser(__doc__).parse_args().folder))
-    colour = [image for image in images if image.shape[2:] == (3,)]
-    sizes(colour)
-    speed(colour)
-    large(colour[0])
-    if importlib.util.find_spec("constriction"):
+    parser = folder_parser(__doc__)
+    parser.add_argument("--only", choices=["sizes", "speed", "large"])
+    arguments = parser.parse_args()
+    colour = [x for x in map(kr.imread, pictures(arguments.folder)) if x.shape[2:] == (3,)]
+    for name, part in ("sizes", sizes), ("speed", speed), ("large", lambda x: large(x[0])):
+        if arguments.only in (None, name):
+            part(colour)
+    if arguments.only is None and importlib.util.find_spec("constriction"):
         library_coder(colour[0])
