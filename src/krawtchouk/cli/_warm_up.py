@@ -55,6 +55,9 @@ def _denoisers() -> None:
     for dtype in _REAL:
         for method in "shrink", "cutoff", "nonlocal":
             denoise(_picture(48, 48, dtype=dtype), method=method)
+        spiked = _picture(48, 48, dtype=dtype)
+        spiked[20, 20] = 1e6
+        denoise(spiked, 8)
 
 
 def _object(*shape: int, dtype: type = np.uint8) -> Array:
@@ -67,7 +70,7 @@ def _invariants() -> None:
     from ..features._invariants import invariants
     from ..features._regions import region_features
 
-    for shape in (32, 40), (12, 14, 16):
+    for shape in (32, 40), (12, 14, 16), (16, 14, 12):
         for dtype in bool, np.uint8, np.uint16, *_REAL:
             x = _object(*shape, dtype=dtype)
             invariants(x)
