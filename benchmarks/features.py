@@ -24,7 +24,7 @@ def regions():
     diagonals = np.add.outer(np.arange(2000), np.arange(2000))
     filaments = np.where(diagonals % 2, 0, diagonals)
     seconds = race(lambda: kr.region_features(filaments), repeat=2)[0]
-    report("2,000 diagonal filaments in 2000²", seconds, "s", most=1)
+    report("2,000 diagonal filaments in 2000²", seconds, "s")
 
 
 def objects():

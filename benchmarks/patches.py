@@ -9,9 +9,9 @@ from scipy import ndimage
 from skimage import feature, transform
 
 import krawtchouk as kr
+from krawtchouk import PatchIndex, find_patch
 from krawtchouk.engine._cache import cache
 from krawtchouk.features import _search, _sliding
-from krawtchouk.features._patches import PatchIndex, find_patch
 
 SIDE = 33
 

@@ -12,8 +12,8 @@ from helpers import DATA, SAMPLES, close, noise, sample
 from skimage import measure
 
 import krawtchouk as kr
+from krawtchouk import shape_descriptor, shape_distances
 from krawtchouk.cli import _similar, main
-from krawtchouk.features._shapes import shape_descriptor, shape_distances
 
 HORSE = sample("horse")[::3, ::3]
 MASK = np.zeros((40, 50), bool)
@@ -78,6 +78,12 @@ def test_volumes_channels_and_spacing(run):
     assert "cubes" in run("features cube.npy --volume -o c.npz").err
     run("features cube.npy --volume --spacing 3,1,1 -o d.npz")
     close(np.load("d.npz")["features"], expected[:1], 1e-9)
+
+
+def test_a_blank_frame_does_not_spoil_a_stack(run):
+    np.save("stack.npy", [MASK, MASK & False, MASK])
+    assert "frame 1" in run("features stack.npy --measure -o f.npz").err
+    assert np.load("f.npz")["frame"].tolist() == [0, 2]
 
 
 def test_gaps_are_mentioned_where_they_matter(run):

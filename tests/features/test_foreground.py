@@ -93,6 +93,9 @@ def test_volumes():
     box = np.pad(np.ones((6, 10, 14), bool), 8)
     for volume in box, 900 - 300 * box + 10 * noise(*box.shape):
         same(foreground(volume) > 0, box)
+    thin = box[8:14]  # The object crosses every plane, and the ground fades with depth.
+    stack = 300 * thin + np.linspace(400, 100, 6)[:, None, None] + 5 * noise(*thin.shape)
+    same(foreground(stack) > 0, thin)
 
 
 @pytest.mark.parametrize(

@@ -14,8 +14,8 @@ from sklearn.svm import SVC
 from sklearn.utils import estimator_checks
 
 import krawtchouk as kr
+from krawtchouk import shape_descriptor
 from krawtchouk.features import invariant_names, polar_moments, polar_reconstruct
-from krawtchouk.features._shapes import shape_descriptor
 from krawtchouk.sklearn import KrawtchoukFeatures
 
 HORSE = sample("horse")

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 import krawtchouk as kr
+from krawtchouk import PatchIndex, find_patch
 from krawtchouk.features import _patches
-from krawtchouk.features._patches import PatchIndex, find_patch
 
 COFFEE = sample("coffee")[100:260, 200:400]
 TEXTURE = ndimage.gaussian_filter(noise(150, 170), 1.5)

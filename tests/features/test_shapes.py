@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 from skimage import draw, transform
 
 import krawtchouk as kr
+from krawtchouk import shape_descriptor, shape_distances
 from krawtchouk.features import _alignment, _diffusion, _signature, _silhouette
-from krawtchouk.features._shapes import shape_descriptor, shape_distances
 
 HORSE = sample("horse")
 RADII = np.hypot(*np.indices((99, 99)) - 49)

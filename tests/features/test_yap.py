@@ -7,7 +7,7 @@ from helpers import sample
 from skimage import draw, transform
 
 import krawtchouk as kr
-from krawtchouk.features._yap import yap_invariants
+from krawtchouk.features import yap_invariants
 
 HORSE = sample("horse")
 

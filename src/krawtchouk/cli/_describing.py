@@ -98,12 +98,15 @@ def describe(job: Job, request: Request, drawn: Collection[Path]) -> Rows:
     rows = Rows({name: [] for name in request.columns()})
     pairs = list(_paired(job, frames, request))
     spacing = request.spacing or (_spacing(job.source, frames) if request.volume else None)
-    last = None
+    last, blank = None, []
     for view, inside in pairs:
         if view is not last:
             if request.labels and last is None:
                 _doubt_labels(job.source, view.colours[..., 0])
             last, (marks, shape) = view, _segmented(view, request)
+        if shape is None and not request.regions:
+            blank.append(f"frame {view.frame}" + f" channel {view.channel}" * bool(view.channel))
+            continue
         if shape is None:
             values = _of_regions(marks, inside.gray if inside else None, request, spacing)
         else:
@@ -117,6 +120,11 @@ def describe(job: Job, request: Request, drawn: Collection[Path]) -> Rows:
         if job.relative in drawn and rows.panel is None:
             picture = (inside or view).pixels
             rows.panel = (picture.max(0), marks.max(0)) if request.volume else (picture, marks)
+    if blank and not rows.values:
+        raise ValueError("it is blank: no object stands out from its ground")
+    if blank:
+        listed = ", ".join(blank[:5]) + ", ..." * (len(blank) > 5)
+        complain(f"{job.source}: no object, and so no row, in {listed}", "warning")
     if request.objects and not rows.values:
         complain(f"{job.source}: no objects were found", "note")
     return rows
@@ -153,7 +161,7 @@ def _spacing(path: Path, frames: Frames) -> tuple[float, ...] | None:
 
 
 def _segmented(view: View, request: Request) -> tuple[Array, Array | None]:
-    """Return the labels of a view, and its one object unless it is described by regions."""
+    """Return the labels of a view, and its one object unless it is blank or has regions."""
     if request.labels:
         marks = view.colours[..., 0]
         if request.min_area:
@@ -163,12 +171,12 @@ def _segmented(view: View, request: Request) -> tuple[Array, Array | None]:
         return marks, None
     if request.kind == "moments":
         return np.zeros(view.gray.shape, bool), view.gray
-    from ..features._foreground import find_objects, foreground
+    from ..features._foreground import find_object, find_objects
 
     if request.objects:
         return find_objects(view.pixels, request.foreground, request.min_area), None
-    shape = foreground(view.pixels, request.foreground, channel_axis=-1)
-    return as_mask(shape, "it"), shape
+    shape = find_object(view.pixels, request.foreground)
+    return np.zeros(view.gray.shape, bool) if shape is None else as_mask(shape, "it"), shape
 
 
 def _of_whole(shape: Array, request: Request, spacing: tuple[float, ...] | None) -> Array:
