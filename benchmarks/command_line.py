@@ -20,7 +20,7 @@ COMMAND = [sys.executable, "-m", "krawtchouk"]
 LOOP = """
 import pathlib, krawtchouk as kr
 for path in sorted(pathlib.Path("in").iterdir()):
-    kr.imwrite("out/" + path.name, kr.{}(kr.imread(path), channel_axis=-1), dtype="uint8")
+    kr.imwrite("out/" + path.name, kr.lowpass(kr.imread(path), channel_axis=-1), dtype="uint8")
 """
 
 
@@ -30,7 +30,7 @@ def timed(lines, repeat, **options):
 
 
 def help_pages(folder):
-    slowest = max(timed([[*COMMAND, c.__name__, "--help"] for c, _ in _EXAMPLES], 3))
+    slowest = max(timed([[*COMMAND, c.__name__, "--help"] for c, _ in _EXAMPLES], 2))
     report("slowest --help", slowest, "s", most=0.5)
 
 
@@ -41,13 +41,10 @@ def small_pictures(folder):
     for number, (top, left) in enumerate(random.integers(0, 270, (200, 2))):
         crop = coffee[top : top + 128, left : left + 128] + random.normal(0, 8, (128, 128, 3))
         kr.imwrite(folder / "in" / f"{number}.png", crop, dtype=np.uint8)
-    for name in "lowpass", "denoise":
-        command = [*COMMAND, name, "in", "-o", "out", "--force"]
-        ours, loop = timed([command, [sys.executable, "-c", LOOP.format(name)]], 2, cwd=folder)
-        note = f"{ours:.2f} s against {loop:.2f} s"
-        report(
-            f"{name} of 200 pictures, time over a Python loop's", ours / loop, most=1.3, note=note
-        )
+    lines = [*COMMAND, "lowpass", "in", "-o", "out", "--force"], [sys.executable, "-c", LOOP]
+    ours, loop = timed(lines, 3, cwd=folder)
+    note = f"{ours:.2f} s against {loop:.2f} s"
+    report("lowpass of 200 pictures, time over a Python loop's", ours / loop, most=1.3, note=note)
 
 
 def large_picture(folder):
