@@ -50,12 +50,17 @@ def kernel(pair):
 """,
     "near": """
 import numpy as np
-from krawtchouk._jit import helper
+from .compiler import helper
 from .deep import plus
 TABLE = np.array([0, 100])
 @helper
 def twice(x):
     return 2 * plus(x)
+""",
+    "compiler": """
+import numba
+def helper(function):
+    return numba.extending.register_jitable(fastmath=False)(function)
 """,
     "deep": """
 from collections import namedtuple
@@ -99,6 +104,7 @@ def test_a_kernel_is_compiled_again_exactly_when_something_in_it_changed(package
     assert package("x + 1", "x + 2") == (1106, "compiled")
     assert package("[0, 100]", "[0, 200]") == (1206, "compiled")
     assert package("1000,", "2000,") == (2206, "compiled")
+    assert package("fastmath=False", "fastmath=True") == (2206, "compiled")
     assert package("first second", "second first") == (2206, "compiled")
     assert len(list(tmp_path.glob("cache/*/*"))) == 1
 

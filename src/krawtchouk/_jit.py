@@ -76,7 +76,8 @@ class _Cache(caching.NullCache):  # type: ignore[misc]
         machine = codegen.magic_tuple(), config.BOUNDSCHECK, sys.implementation.cache_tag
         variant = _store.digest(function.__qualname__, str(signature), enclosed, machine)
         records = [walk.describe(record) for record in _records(signature)]
-        source = _store.digest(walk.describe(self.kernel), records, _VERSIONS)
+        code = walk.describe(self.kernel)
+        source = _store.digest(code, records + walk.extensions(signature), _VERSIONS)
         return f"{function.__module__}.{function.__name__}-{variant}.nbc", source
 
 
@@ -95,6 +96,19 @@ class _Walk:
     def __init__(self, module: str) -> None:
         self.packages = {__package__, module.partition(".")[0]}
         self.seen: dict[int, int] = {}
+        self.modules: set[str] = set()
+
+    def extensions(self, signature: Any) -> list[str]:
+        """Digest the files that teach Numba types, operators or passes, which no code names.
+
+        They are those that import Numba, among the imports of what has been described.
+        """
+        used = {type(item).__module__ for item in getattr(signature, "args", signature)}
+        used.update(*map(_imports, self.modules))
+        # This file acts through a kernel's options, and `_simd` through its intrinsics.
+        ours = filter(self._ours, sorted(used - {__name__, f"{__package__}._simd"}))
+        found = [m for m in ours if any(name.startswith("numba") for name in _imports(m))]
+        return [_file_digest(sys.modules[module].__file__ or "") for module in found]
 
     def describe(self, value: Any, names: tuple[str, ...] = ()) -> Any:
         """Return plain data that changes whenever `value` does; `names` may be its attributes."""
@@ -136,6 +150,7 @@ class _Walk:
         function = inspect.unwrap(value)
         if not isinstance(function, types.FunctionType):
             return type(value).__qualname__
+        self.modules.add(function.__module__)
         names = tuple(_names(function.__code__))
         used = [function.__globals__[name] for name in names if name in function.__globals__]
         used += [cell.cell_contents for cell in function.__closure__ or ()]
@@ -145,6 +160,13 @@ class _Walk:
             how = _file_digest(function.__code__.co_filename), None
         own = function.__code__, function.__defaults__, function.__kwdefaults__, how
         return _store.digest(self.describe(own), [self.describe(item, names) for item in used])
+
+
+def _imports(module: str) -> set[str]:
+    """Return the modules that a module's functions, classes and imported modules come from."""
+    values = list(getattr(sys.modules.get(module), "__dict__", {}).values())
+    modules = {value.__name__ for value in values if isinstance(value, types.ModuleType)}
+    return modules | {str(getattr(v, "__module__", "")) for v in values if callable(v)}
 
 
 def _names(code: types.CodeType) -> dict[str, None]:
