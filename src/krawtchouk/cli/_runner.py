@@ -1,11 +1,9 @@
 """One runner for many files: on threads or on a Dask cluster, past failures, with progress."""
 
 import contextlib
-import logging
 import textwrap
 import threading
 from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
@@ -190,6 +188,8 @@ def _attempt(work: Callable[[Job], Any], job: Job, room: _Room | None = None) ->
 
 def _on_threads(jobs: Sequence[Job], work: Callable[[Job], Any]) -> Generator[tuple[int, _Outcome]]:
     """Give each file to a thread, so that one is read or written while another is worked on."""
+    from concurrent.futures import ThreadPoolExecutor, as_completed
+
     if len(jobs) == 1:  # In this thread, Ctrl-C takes effect at once.
         yield 0, _attempt(work, jobs[0])
         return
@@ -223,6 +223,8 @@ def _on_cluster(
 
 @contextlib.contextmanager
 def _client(address: str) -> Iterator[Any]:
+    import logging
+
     from .._checks import missing_extra
 
     try:
