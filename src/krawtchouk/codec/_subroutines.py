@@ -1,7 +1,7 @@
 """Functions that only kernels call, compiled to LLVM's language and no further.
 
-Numba optimises and assembles every function on its own, again inside each caller, and once more
-for each constant argument. For calls that go five deep, as the codec's do, that was most of the
+Numba optimises and assembles every function on its own, again inside each caller, and once more for
+each constant argument. For calls that go five deep, as the codec's do, that would be most of the
 wait on first use. These are optimised once, in the kernel that uses them. They allocate nothing,
 and count no references.
 """
@@ -28,6 +28,12 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 class _Unassembled(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:  # Copies that LLVM would make by itself only cost time.
+            if not function.is_declaration and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 

@@ -86,7 +86,7 @@ def mode_cost(costs: Costs, mode: int, likely: tuple[int, ...]) -> float:
     return costs.lagrangian * bits
 
 
-@helper
+@inline
 def miss(r: Ranking, mode: int, depth: int, scale: float) -> None:
     """Fill `residual` with what a prediction misses, times `scale`."""
     size, residual = 4 << depth, r.residual

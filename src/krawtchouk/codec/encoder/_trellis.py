@@ -18,7 +18,7 @@ from ..._checks import Array
 from ..._jit import wide
 from ..._simd import LANES, above, greatest, load, maximum, minimum, splat, store, total
 from .._records import Record, after
-from .._subroutines import helper
+from .._subroutines import helper, inline
 from ..format._bases import AREA, UNIT
 from ..format._blocks import RAMP, SCANS
 from ..format._syntax import TRANSITIONS
@@ -181,7 +181,7 @@ def quantise(
     return rest + cost, i
 
 
-@helper
+@inline
 def _excess(value: float) -> int:
     """Return the multiple of 4 that brings a moment into the table."""
     return max((wide(value) & -4) - (_TABULATED - 4), 0)

@@ -68,7 +68,7 @@ def units(length: int) -> int:
     return length + UNIT - 1 >> 5
 
 
-@helper
+@inline
 def locate(cell: int, width: int) -> tuple[int, int, int]:
     """Return the row and column of the `cell`-th cell, and the greatest depth that starts there.
 
@@ -94,7 +94,7 @@ def unit_at(stripe: Stripe, y: int, x: int) -> int:
     return (y >> 5) * units(stripe.width) + (x >> 5)
 
 
-@helper
+@inline
 def mark(stripe: Stripe, cells: Array, at: int, depth: int, value: int) -> None:
     """Set the cells of a block in one map."""
     for k in range(1 << 2 * depth):
