@@ -84,7 +84,7 @@ def before_and_after(images: Mapping[str, Array], limits: Sequence[float]) -> Fi
 
 
 def comparison(tables: Sequence[Mapping[str, Array]], name: str = "") -> Figure:
-    """Show PSNR, SSIM and SSIMULACRA 2 against rate. `name` is that of the picture, if there is only one."""
+    """Show PSNR, SSIM and SSIMULACRA 2 against rate. `name` is that of a single picture."""
     figure = Figure((16, 5), layout="constrained")
     for ax, metric in zip(figure.subplots(1, 3), ("psnr", "ssim", "ssimulacra2"), strict=True):
         rate_distortion(tables, metric, ax=ax)
