@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import krawtchouk as kr
 from krawtchouk import compression
 from krawtchouk.codec.format._bases import basis_of
+from krawtchouk.compression._ssimulacra2 import Scorer
 
 
 @given(st.integers(0, 48))
@@ -61,3 +62,11 @@ def test_every_codec_gives_a_rising_curve_on_gray():
     for codec in set(table["codec"]):
         decibels = table["psnr"][table["codec"] == codec]
         assert decibels[-1] > decibels[0] + 5
+
+
+@pytest.mark.parametrize(("rows", "expected"), [(400, 63.423), (101, 27.852)])
+def test_the_perceptual_score_is_that_of_the_ssimulacra2_package(rows, expected):
+    x = sample("coffee")[:rows, :301]
+    assert Scorer(x)(x // 16 * 16 + 8) == pytest.approx(expected, abs=0.01)  # From version 0.3.0.
+    assert Scorer(x)(x) == 100
+    assert np.isnan(Scorer(x[:7])(x[:7]))

@@ -48,7 +48,8 @@ class Record:
             else:
                 kinds.append(int)
                 words += [operator.index(value), 0]
-        table, kind = array.array("q", words), _record(type(self), tuple(kinds))
+        table = array.array("q", words)
+        kind = _record(type(self).__name__, tuple(vars(self)), tuple(kinds))
         vars(self).update(_table=table, _address=table.buffer_info()[0], _numba_type_=kind)
 
 
@@ -72,14 +73,14 @@ class _Record(types.Type):  # type: ignore[misc]
 
 
 @functools.cache
-def _record(record: Any, kinds: tuple[Any, ...]) -> _Record:
+def _record(title: str, names: tuple[str, ...], kinds: tuple[Any, ...]) -> _Record:
     """Return Numba's type for fields that are spans (by their type code), numbers or records."""
     known = {int: types.int64, float: types.float64}
     members = (
         _Span(numba.from_dtype(np.dtype(kind))) if isinstance(kind, str) else known.get(kind, kind)
         for kind in kinds
     )
-    return _Record(record.__name__, tuple(zip(record.__dataclass_fields__, members, strict=True)))
+    return _Record(title, tuple(zip(names, members, strict=True)))
 
 
 class _SpanModel(extending.models.StructModel):  # type: ignore[misc]
