@@ -17,7 +17,9 @@ from . import torch as torch
 from .codec._codec import compress as compress
 from .codec._codec import decompress as decompress
 from .denoising._denoise import denoise as denoise
+from .denoising._model import NoiseModel as NoiseModel
 from .denoising._noise import estimate_noise as estimate_noise
+from .denoising._noise import noise_model as noise_model
 from .features._foreground import foreground as foreground
 from .features._invariants import invariants as invariants
 from .features._patches import PatchIndex as PatchIndex

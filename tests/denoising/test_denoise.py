@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 from skimage.restoration import denoise_nl_means
 
 import krawtchouk as kr
-from krawtchouk.denoising import _denoise
+from krawtchouk.denoising import _tiles
 
 CLEAN = sample("camera")[60:260, 150:400]
 NOISY = CLEAN + 25 * noise(*CLEAN.shape)
@@ -97,8 +97,8 @@ def test_borders_are_as_good_as_the_interior(method):
 @methods
 def test_neither_threads_nor_tiles_change_the_result(method, monkeypatch):
     kr.settings.threads = 1
-    whole, layout = kr.denoise(NOISY, 25, method=method), _denoise._LAYOUTS[method]
-    monkeypatch.setitem(_denoise._LAYOUTS, method, lambda ndim: ([130] * ndim, layout(ndim)[1]))
+    whole, layout = kr.denoise(NOISY, 25, method=method), _tiles.LAYOUTS[method]
+    monkeypatch.setitem(_tiles.LAYOUTS, method, lambda ndim: ([130] * ndim, layout(ndim)[1]))
     tiled = kr.denoise(NOISY, 25, method=method)
     close(tiled, whole, 1e-9)
     kr.settings.threads, shares = 3, []

@@ -1,10 +1,7 @@
-"""The front of the denoisers: units, colour and tiles."""
+"""The front of the denoisers."""
 
-import itertools
-import math
-import threading
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,41 +9,49 @@ from numpy.typing import ArrayLike
 
 from .. import _checks as check
 from .._checks import Array, Floats, Ints
-from .._threads import for_each, slices
-from ..engine._matrices import flat_matrix, matrix, turned
+from .._masks import masked
 from ..filters import _bands
 from ..filters._lowpass import lowpass
-from . import _cutoff, _noise, _nonlocal, _shrink
-
-_LAYOUTS = {"shrink": _shrink.layout, "cutoff": _cutoff.layout, "nonlocal": _nonlocal.layout}
-_SHORTEST = 8  # On fewer samples a block would see mostly reflections of the same noise.
-_LOUDEST = 1e15  # In sigmas. Squares of this still fit single precision.
+from . import _noise, _sample
+from ._layout import Layout
+from ._model import KINDS, NoiseModel, per_channel
+from ._restore import Job
+from ._tiles import LAYOUTS
 
 
 def denoise(
     image: ArrayLike,
     sigma: Floats | None = None,
     *,
+    noise: str | NoiseModel = "auto",
+    mask: ArrayLike | None = None,
     method: str = "shrink",
+    hot_pixels: bool = False,
     axes: Ints | None = None,
     channel_axis: int | None = None,
     width: Ints | None = None,
     cutoff: Ints | None = None,
     progress: Callable[[float], object] | None = None,
 ) -> Array:
-    """Remove white Gaussian noise.
+    """Remove the noise of a camera, a microscope or a JPEG file, or white Gaussian noise.
 
     Parameters
     ----------
     image : array_like or Dask array
         A real signal, picture or volume, in any units.
     sigma : float or sequence of float, optional
-        Standard deviation of the noise in the picture's units, for all channels or for each. By
-        default it comes from `estimate_noise`.
+        Standard deviation of the noise in the picture's units, for all channels or for each. The
+        noise is then white, unless `noise` is ``"correlated"``. By default it is estimated.
+    noise : {"auto", "white", "correlated", "poisson"} or NoiseModel, optional
+        The kind of noise for `noise_model` to fit, or a model that it fitted before.
+    mask : array_like of bool, optional
+        As in `lowpass`: True where pixels are valid. The others come back unchanged.
     method : {"shrink", "nonlocal", "cutoff"}, optional
         ``"shrink"`` shrinks the moments of overlapping blocks. ``"nonlocal"`` does so on groups of
         similar blocks: the best and the slowest, for 2-D pictures only. ``"cutoff"`` chooses
         among binomial low-pass masks at each pixel.
+    hot_pixels : bool, optional
+        Also remove single pixels and pairs that are far brighter or darker than those around.
     axes, channel_axis : optional
         As in `moments`. Channels are denoised together, in a decorrelated space.
     width, cutoff : int or sequence of int, optional
@@ -59,140 +64,92 @@ def denoise(
     ndarray or Dask array
         Floats in the units of `image`, neither rounded nor clipped.
 
+    References
+    ----------
+    Yu and Sapiro (2011), "DCT image denoising", for ``"shrink"``.
+    Dabov, Foi, Katkovnik and Egiazarian (2007), "Image denoising by sparse 3-D transform-domain
+    collaborative filtering", for ``"nonlocal"``.
+    Stein (1981), "Estimation of the mean of a multivariate normal distribution", for ``"cutoff"``.
+
     Examples
     --------
     >>> clean = np.kron(np.eye(2), np.full((32, 32), 100.0))
     >>> noisy = clean + np.random.default_rng(0).normal(0, 10, clean.shape)
-    >>> bool(np.std(kr.denoise(noisy, sigma=10) - clean) < 3)
+    >>> bool(np.std(kr.denoise(noisy) - clean) < 3)
     True
     """
-    x: Any = check.array(image, "image", real=True, lazy=True)
-    axes = check.axes(x.shape, axes, channel_axis)
-    check.choice(method, "method", _LAYOUTS)
-    if method == "nonlocal" and len(axes) != 2:
-        raise ValueError(
-            f"method='nonlocal' is for 2-D pictures, not {len(axes)}-D; use 'shrink' or 'cutoff', "
-            "or set channel_axis or axes"
-        )
-    if method == "cutoff" and width is None and len(axes) > 4:
-        raise ValueError(f"method='cutoff' takes at most 4 axes, not {len(axes)}; use 'shrink'")
+    picture = masked(image, mask, channel_axis, real=True)
+    x = picture.values
+    layout = Layout.of(x.shape, axes, channel_axis)
+    check_options(len(layout.short + layout.long), sigma, noise, method, hot_pixels, width, cutoff)
     if progress is not None and (check.is_lazy(x) or not callable(progress)):
         raise TypeError("progress must be a function of one number, and image not a Dask array")
-    channel = None if channel_axis is None else channel_axis % x.ndim
-    sigmas: Any = None
-    if sigma is not None:
-        values = check.spread(sigma, "sigma", 1 if channel is None else x.shape[channel], "channel")
-        sigmas = np.array([check.number(value, "sigma", 0) for value in values])
-    if width is not None or cutoff is not None:
-        if method != "cutoff" or width is None:
-            raise ValueError("width and cutoff fix the mask of method='cutoff'; cutoff needs width")
-        return lowpass(x, width, 1 if cutoff is None else cutoff, axes=axes)
-    if sigmas is None:
-        estimate: Any = _noise.estimate
-        if check.is_lazy(x):
-            from dask import delayed
+    if width is not None:
+        cutoff = 1 if cutoff is None else cutoff
+        return lowpass(image, width, cutoff, axes=axes, channel_axis=channel_axis, mask=mask)
 
-            estimate = delayed(estimate)
-        sigmas = estimate(*_noise.sample(x, axes, channel))
-
-    long = [a for a in sorted(axes) if x.shape[a] >= _SHORTEST]
-    long = long or [max(axes, key=lambda a: x.shape[a])]
-    method = "shrink" if method == "nonlocal" and len(long) < 2 else method
-    job = _Job(method, long, [a for a in axes if a not in long], channel, progress)
+    model = _model(x, layout, sigma, noise)
+    method = "shrink" if method == "nonlocal" and len(layout.long) < 2 else method
+    job = Job(method, layout, bool(hot_pixels), mask is not None, check.is_lazy(x), progress)
     if check.is_lazy(x):
-        x = x.rechunk({a: -1 for a in [*job.short, channel] if a is not None})
-    reach = dict(zip(long, _LAYOUTS[method](len(long))[1], strict=True))
-    multiples = [_nonlocal.STEP if a in long and method == "nonlocal" else 1 for a in range(x.ndim)]
-    return _bands.filtered(job.run, x, reach, sigmas, multiples=multiples)
+        x = x.rechunk({a: -1 for a in [*layout.short, layout.channel] if a is not None})
+    kind = noise.kind if isinstance(noise, NoiseModel) else noise
+    halos, multiples = job.overlap(kind != "white" and (kind != "auto" or sigma is None))
+    starts = [multiples.get(axis, 1) for axis in range(x.ndim)]
+    result = _bands.filtered(job.run, x, halos, model, multiples=starts)
+    return picture.restored(_bands.filtered(job.polish, result, job.polish_halos(), model))
 
 
-@dataclass(frozen=True)
-class _Job:
-    """Blocks slide along the `long` axes. The `short` ones are treated as channels are."""
-
-    method: str
-    long: list[int]
-    short: list[int]
-    channel: int | None
-    progress: Callable[[float], object] | None
-
-    def run(self, x: Array, origin: Sequence[int], sigmas: Array) -> Array:
-        result = x.astype(check.real_dtype(x.dtype))
-        noisy = np.flatnonzero(sigmas)
-        named = [*([] if self.channel is None else [self.channel]), *self.short, *self.long]
-        batch = [a for a in range(x.ndim) if a not in named]
-        source, target = (v.transpose(*batch, *named) for v in (x, result))
-        if self.channel is None:
-            source, target = (np.expand_dims(v, len(batch)) for v in (source, target))
-        sides, reaches = _LAYOUTS[self.method](len(self.long))
-        spans = map(_spans, source.shape[-len(sides) :], sides, reaches)
-        items = np.ndindex(source.shape[: len(batch)])
-        tiles = list(itertools.product(items, *spans)) if len(noisy) else []
-        done, lock = 0.0, threading.Lock()
-
-        def advance(share: float) -> None:
-            nonlocal done
-            if self.progress is not None:
-                with lock:
-                    done += share / len(tiles)
-                    self.progress(min(done, 1.0))
-
-        def work(tile: tuple[Any, ...]) -> None:
-            item, (outer, inner, own) = tile[0], zip(*tile[1:], strict=True)
-            change = self._change(source[item][(noisy, ..., *outer)], sigmas[noisy], advance)
-            for channel, values in zip(noisy, change, strict=True):
-                target[item][(channel, ..., *own)] += values[(..., *inner)]
-
-        if self.method == "nonlocal":  # Its tiles are large, and it shares out each one itself.
-            for tile in tiles:
-                work(tile)
-        else:
-            for_each(work, tiles)
-        if self.progress is not None:
-            self.progress(1.0)
-        return result
-
-    def _change(self, tile: Array, sigmas: Array, advance: Callable[[float], None]) -> Array:
-        """Return what must be added to (channels, short axes, long axes) to denoise it."""
-        dtype = check.real_dtype(tile.dtype)
-        scale = sigmas.reshape(-1, *[1] * (tile.ndim - 1))
-        with np.errstate(over="ignore"):
-            values = np.divide(tile, scale, dtype=float)
-        values = np.clip(values, -_LOUDEST, _LOUDEST, out=values).astype(dtype, copy=False)
-        # Gray lies along 1 / sigma, and order 0 is turned onto it. For RGB with equal noise the
-        # 3-point flat basis is the opponent colour space.
-        gray = sigmas.min() / sigmas
-        binomial = matrix(len(gray), len(gray) - 1, 0.5, np.dtype(float))
-        bases = [turned(binomial, gray / math.hypot(*gray))]
-        bases += [flat_matrix(size) for size in tile.shape[1 : 1 + len(self.short)]]
-        values = _mixed(values, bases).reshape(-1, *tile.shape[len(bases) :])
-        if self.method == "nonlocal":
-            change = _nonlocal.denoise(values, advance)
-        else:
-            change = (_shrink if self.method == "shrink" else _cutoff).denoise(values)
-            advance(1.0)
-        change -= values
-        change = _mixed(change.reshape(tile.shape), [K.T for K in bases])
-        change *= scale
-        return change
-
-
-def _mixed(values: Array, bases: list[Array]) -> Array:
-    """Multiply along the leading axes. einsum leaves the threads of BLAS asleep."""
-    for axis, K in enumerate(bases):
-        if len(K) > 1:
-            product = np.einsum("ij,j...->i...", K.astype(values.dtype), values.swapaxes(0, axis))
-            values = product.swapaxes(0, axis)
-    return np.ascontiguousarray(values)
-
-
-def _spans(size: int, side: int, reach: int) -> list[tuple[slice, slice, slice]]:
-    """Cut an axis evenly. Return each tile with its halo, its place in that, and in the axis."""
-    step = math.ceil(size / math.ceil(size / side))
-    spans = []
-    for own in slices(size, step + -step % _nonlocal.STEP):
-        start = max(0, own.start - reach)
-        spans.append(
-            (slice(start, own.stop + reach), slice(own.start - start, own.stop - start), own)
+def check_options(
+    ndim: int, sigma: Any, noise: Any, method: str, hot_pixels: bool, width: Any, cutoff: Any
+) -> None:
+    """Check those arguments of `denoise` that do not depend on the picture's size."""
+    check.choice(method, "method", LAYOUTS)
+    if not isinstance(noise, NoiseModel):
+        check.choice(noise, "noise", ("auto", *KINDS))
+    for value in [] if sigma is None else check.listed(sigma, "sigma"):
+        check.number(value, "sigma", 0)
+    if sigma is not None and (isinstance(noise, NoiseModel) or noise == "poisson"):
+        raise ValueError("sigma cannot go with poisson noise or a NoiseModel, which set the level")
+    if method == "nonlocal" and ndim != 2:
+        raise ValueError(
+            f"method='nonlocal' is for 2-D pictures, not {ndim}-D; use 'shrink' or 'cutoff', "
+            "or set channel_axis or axes"
         )
-    return spans
+    if method == "cutoff" and width is None and ndim > 4:
+        raise ValueError(f"method='cutoff' takes at most 4 axes, not {ndim}; use 'shrink'")
+    if (width is not None or cutoff is not None) and (method != "cutoff" or width is None):
+        raise ValueError("width and cutoff fix the mask of method='cutoff'; cutoff needs width")
+    if width is not None and hot_pixels:
+        raise ValueError("a fixed width only blurs; leave it out to remove hot pixels")
+
+
+def model_for(
+    image: Array, sigma: Any, kind: str, *, axes: Ints, channel_axis: int, mask: Array | None
+) -> NoiseModel:
+    """Return the model that `denoise` would use with these arguments."""
+    x = masked(image, mask, channel_axis, real=True).values
+    model: NoiseModel = _model(x, Layout.of(x.shape, axes, channel_axis), sigma, kind)
+    return model
+
+
+def _model(x: Any, layout: Layout, sigma: Any, noise: str | NoiseModel) -> Any:
+    """Return the model of the noise; for a Dask array it may be delayed."""
+    channels = 1 if layout.channel is None else x.shape[layout.channel]
+    if isinstance(noise, NoiseModel):
+        per_channel(noise, channels)
+        if noise.kind == "correlated" and len(layout.long) < 2:
+            raise ValueError(f"correlated noise needs two axes of 8 samples or more, not {x.shape}")
+        return noise
+    _noise.require_measurable(noise, x.shape, layout)
+    fit: Any = functools.partial(_noise.fitted, kind=noise, channels=True)
+    if sigma is not None:
+        sigmas = np.array(check.spread(sigma, "sigma", channels, "channel"), float)
+        if channels == 1 and noise != "correlated":
+            return NoiseModel("white", sigmas[0])
+        fit = functools.partial(_noise.with_sigma, kind=noise, sigma=sigmas)
+    if check.is_lazy(x):
+        from dask import delayed
+
+        fit = delayed(fit)
+    return fit(_sample.cells(x, layout))

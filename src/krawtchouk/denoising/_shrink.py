@@ -21,22 +21,25 @@ def layout(ndim: int) -> tuple[list[int], list[int]]:
     return [48] * deep + [256, 256], [2 * (_DEPTH - 1)] * deep + [2 * _sliding.REACH] * 2
 
 
-def denoise(noisy: Array) -> Array:
-    """Denoise each channel of (channels, ...): by a threshold, then by Wiener's gain."""
+def denoise(noisy: Array, wiener_level: float = 1.0) -> Array:
+    """Denoise each channel of (channels, ...): by a threshold, then by Wiener's gain.
+
+    The second stage takes the variance of the noise to be `wiener_level`.
+    """
     result = np.empty_like(noisy)
     for channel, out in zip(noisy, result, strict=True):
-        pilot = _stage(channel, None, True)
+        pilot = _stage(channel, None, 1.0, True)
         # Wiener's gain carries over some of the pilot's errors; stepping past it takes them out.
-        out[...] = 1.4 * _stage(channel, pilot, True) - 0.4 * pilot
+        out[...] = 1.4 * _stage(channel, pilot, wiener_level, True) - 0.4 * pilot
     return result
 
 
-def _stage(noisy: Array, pilot: Array | None, keep_mean: bool) -> Array:
+def _stage(noisy: Array, pilot: Array | None, level: float, keep_mean: bool) -> Array:
     if noisy.ndim == 1:
         return _signal_stage(noisy, pilot)
     if noisy.ndim == 2:
         levels, support = (_THRESHOLDS, 0.34) if pilot is None else (np.full((8, 8), 1.5), 0.23)
-        return _sliding.shrink(noisy, pilot, levels, support, keep_mean)
+        return _sliding.shrink(noisy, pilot, level * levels, support, keep_mean)
     # Each order along the first axis is an array of one axis fewer, with the same noise.
     K = flat_matrix(_DEPTH).astype(noisy.dtype)
     under = np.pad(np.arange(len(noisy)), _DEPTH - 1, mode="symmetric")
@@ -46,7 +49,7 @@ def _stage(noisy: Array, pilot: Array | None, keep_mean: bool) -> Array:
         guides = None if pilot is None else np.einsum("nz,z...", K, pilot[window])
         for n, row in enumerate(K):
             guide = None if guides is None else guides[..., n]
-            plane = _stage(orders[..., n], guide, keep_mean and n == 0)
+            plane = _stage(orders[..., n], guide, level, keep_mean and n == 0)
             total[first : first + _DEPTH] += np.multiply.outer(row, plane)
     return total[_DEPTH - 1 : 1 - _DEPTH] / _DEPTH
 

@@ -1,0 +1,71 @@
+"""Choose the cells of a picture from which its noise is estimated.
+
+Cells lie on a fixed grid and are drawn by a hash of their place, so that the choice is the same
+however a Dask array is chunked. Blank cells are passed over, so a small object is not missed.
+"""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as check
+from .._checks import Array
+from ._layout import Layout
+
+SIDE = 32  # Of a cell in a picture; one 8 x 8 block at a quarter of the resolution.
+_LENGTH = 128  # Of a cell in a signal.
+_CELLS = 384  # More than these would add time, and little accuracy.
+
+
+def cells(x: Any, layout: Layout) -> Any:
+    """Return (channels, cells, rows, columns) in double precision; delayed, for a Dask array."""
+    x = np.moveaxis(layout.arranged(x), len(layout.batch), 0)
+    least = SIDE, SIDE
+    if len(layout.long) == 1:
+        x, least = x[..., None, :], (1, _LENGTH)
+    in_plane = [size // max(1, size // n) for size, n in zip(x.shape[-2:], least, strict=True)]
+    sides = [len(x), *[1] * (x.ndim - 3), *in_plane]
+    grid = [size // side for size, side in zip(x.shape, sides, strict=True)]
+    x = x[tuple(slice(count * side) for count, side in zip(grid, sides, strict=True))]
+    most = min(_CELLS, max(32, 4 * _CELLS // len(x)))
+    if not check.is_lazy(x):
+        return _best(most, _drawn(x, [0] * x.ndim, sides, grid, most))[1]
+    from dask import delayed
+
+    x = x.rechunk(tuple(s * max(1, n // s) for n, s in zip(x.chunksize, sides, strict=True)))
+    origins = itertools.product(*(np.cumsum([0, *sizes[:-1]]).tolist() for sizes in x.chunks))
+    parts = [
+        delayed(_drawn)(chunk, origin, sides, grid, most)
+        for chunk, origin in zip(x.to_delayed(optimize_graph=False).flat, origins, strict=True)
+    ]
+    while len(parts) > 8:
+        parts = [delayed(_best)(most, *parts[i : i + 8]) for i in range(0, len(parts), 8)]
+    return delayed(_best)(most, *parts)[1]
+
+
+def _drawn(
+    x: Array, origin: list[int], sides: list[int], grid: list[int], most: int
+) -> tuple[Array, Array]:
+    """Return the keys and the pixels of the cells of one chunk that have the lowest keys."""
+    rows, columns = sides[-2:]
+    split = x.reshape(*x.shape[:-2], -1, rows, x.shape[-1] // columns, columns).swapaxes(-3, -2)
+    step = 7 if math.prod(grid) > 2 * most else 1
+    glance = np.moveaxis(split[..., :: min(step, max(1, rows // 4)), ::step], (-2, -1), (0, 1))
+    glance = glance.reshape(-1, *glance.shape[2:])
+    places = np.nonzero((np.fmax.reduce(glance) > np.fmin.reduce(glance)).any(axis=0))
+    at = [p + o // s for p, o, s in zip(places, origin[1:], sides[1:], strict=True)]
+    # Fibonacci hashing spreads any run of numbers evenly.
+    keys = np.ravel_multi_index(at, grid[1:]).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    first = np.argsort(keys)[:most]
+    chosen: tuple[Any, ...] = slice(None), *(p[first] for p in places)
+    return keys[first], split[chosen].astype(float, "C")
+
+
+def _best(most: int, *parts: tuple[Array, Array]) -> tuple[Array, Array]:
+    if len(parts) == 1:
+        return parts[0]
+    keys = np.concatenate([keys for keys, _ in parts])
+    first = np.argsort(keys)[:most]
+    return keys[first], np.concatenate([pixels for _, pixels in parts], axis=1)[:, first]

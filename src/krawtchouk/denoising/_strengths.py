@@ -1,0 +1,86 @@
+"""The white noise that stands in for a model, at each scale of the pyramid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from ._model import NoiseModel
+
+SCALES = 3
+_HALVINGS = 2.0 ** -np.arange(SCALES)  # A mean of 2 x 2 pixels has half of their white noise.
+
+
+class Correlated(NamedTuple):
+    """Factors on the level of correlated noise in the band that each scale sees."""
+
+    fine: float  # At full resolution, as a power of the tilt: middle over high orders.
+    half: float
+    quarter: float
+    wiener: float  # The further variance that Wiener's gain assumes, as a power of the tilt.
+    chroma_fine: float  # Further factors for the colour planes.
+    chroma_half: float
+    chroma_quarter: float
+    chroma_pull: float  # Towards the luminance's level, as colour detail can pass for noise.
+    chroma_floor: float  # Of the luminance's level. JPEG leaves quiet blocks no colour noise.
+
+
+class Photon(NamedTuple):
+    """Factors on the level of photon noise, once it is stabilised."""
+
+    fine: float
+    half: float
+    quarter: float
+
+
+# Both are fitted by benchmarks/fit_strengths.py.
+_SHRINKAGE = Correlated(
+    fine=0.28,
+    half=1.07,
+    quarter=0.94,
+    wiener=0.56,
+    chroma_fine=1.1,
+    chroma_half=1.05,
+    chroma_quarter=1.2,
+    chroma_pull=0.45,
+    chroma_floor=0.33,
+)
+CORRELATED = {
+    "shrink": _SHRINKAGE,
+    "nonlocal": _SHRINKAGE,  # Its network is trained after these, and makes up the difference.
+    "cutoff": Correlated(
+        fine=0.35,
+        half=1.0,
+        quarter=0.9,
+        wiener=0.0,
+        chroma_fine=1.1,
+        chroma_half=1.05,
+        chroma_quarter=1.2,
+        chroma_pull=0.45,
+        chroma_floor=0.33,
+    ),
+}
+PHOTON = {
+    "shrink": Photon(fine=0.99, half=0.91, quarter=0.87),
+    "nonlocal": Photon(fine=1.0, half=0.85, quarter=0.8),
+    "cutoff": Photon(fine=1.0, half=0.9, quarter=0.87),
+}
+
+
+def stand_ins(model: NoiseModel, channels: int, method: str) -> tuple[Array, float]:
+    """Return the noise to assume, as (planes, scales) over sigma; and the level for Wiener."""
+    spectrum = np.array(model.spectrum or [[1.0]] * channels)
+    if model.kind == "white":
+        return spectrum, 1.0
+    if model.kind == "poisson":
+        return spectrum * PHOTON[method] * _HALVINGS, 1.0
+    factors = CORRELATED[method]
+    high, mid = np.sqrt(np.mean(spectrum[:, :2] ** 2, axis=0))
+    tilt = float(np.clip(mid / max(high, 1e-9), 1.05, 6))
+    levels = spectrum[:, 1:] * [tilt**factors.fine, factors.half, factors.quarter]
+    levels[:, 0] = np.maximum(levels[:, 0], spectrum[:, 0])
+    chroma = levels[1:] ** (1 - factors.chroma_pull) * levels[0] ** factors.chroma_pull
+    chroma *= [factors.chroma_fine, factors.chroma_half, factors.chroma_quarter]
+    floor = factors.chroma_floor * levels[0] * levels[1:].any(axis=1, keepdims=True)
+    levels[1:] = np.maximum(chroma, floor) if levels[0].all() else levels[1:]
+    return levels * _HALVINGS, tilt**factors.wiener
