@@ -22,7 +22,7 @@ MAP = [
 ]
 
 
-@pytest.fixture(params=["lowpass", "convolve", "moments", "compress"])
+@pytest.fixture(params=["lowpass", "convolve", "denoise", "moments", "compress"])
 def through(request, command):
     """Take a file through one of the ways that lead to a picture, and return the messages."""
 
@@ -178,6 +178,14 @@ def test_a_volume_is_filtered_along_z_alone(command, axes):
 def test_a_time_series_is_no_volume(command):
     tifffile.imwrite("a.tif", counts(5, 8, 8), imagej=True, metadata={"axes": "TYX"})
     assert "along T" in command("lowpass a.tif -o b.tif --volume", 1).err
+
+
+def test_channels_get_their_own_noise_level(command):
+    sigma = np.array([5, 400])[:, None, None]
+    stack = (5000 + sigma * noise(3, 2, 48, 48)).round().astype(np.uint16)
+    tifffile.imwrite("a.tif", stack, imagej=True, metadata={"axes": "ZCYX"})
+    command("denoise a.tif -o b.tif")
+    assert (tifffile.imread("b.tif").std(axis=(0, 2, 3)) < sigma.ravel() / 2).all()
 
 
 def test_alpha_that_is_a_guess_is_named_and_can_be_a_channel(command):

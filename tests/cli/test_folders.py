@@ -25,7 +25,7 @@ def levels(folder):
     return {path.as_posix(): int(kr.imread(path)[8, 8]) for path in paths}
 
 
-@pytest.mark.parametrize("name", ["lowpass", "convolve"])
+@pytest.mark.parametrize("name", ["lowpass", "convolve", "denoise"])
 def test_the_tree_is_mirrored_past_a_bad_file(command, name):
     make("in/a.png", "in/deep/er/b.v2.TIF", "in/deep/ё.bmp")
     Path("in/lost").mkdir()

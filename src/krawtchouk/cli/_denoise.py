@@ -1,88 +1,171 @@
 """The ``denoise`` command."""
 
+import dataclasses
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 import krawtchouk as kr
 
 from . import _console, _options
-from ._options import CUTOFF, WIDTH, Float, Force, Gray, Image, Json, Output
-from ._paths import require_free
+from ._options import CUTOFF, WIDTH, Files, Filtering, Json, grouped
+from ._paths import Job, require_free
+from ._runner import Report, convert
+from ._targets import single_job
+
+if TYPE_CHECKING:
+    from .._checks import Array
+    from ._frames import Channel, Frames
 
 
+@grouped
 def denoise(
-    image: Image,
-    output: Output,
+    files: Files,
+    how: Filtering,
     sigma: Annotated[
         str | None,
         Option(metavar="S|R,G,B", help="The noise, in the picture's counts. Default: estimated."),
     ] = None,
+    noise: Annotated[
+        str, Option(help="auto, white, correlated (cameras, JPEG) or poisson (photon counts).")
+    ] = "auto",
     method: Annotated[str, Option(help="shrink (fast), nonlocal (best) or cutoff.")] = "shrink",
+    hot_pixels: Annotated[
+        bool, Option("--hot-pixels", help="Also remove hot and dead pixels.")
+    ] = False,
     width: Annotated[int | None, WIDTH] = None,
     cutoff: Annotated[int | None, CUTOFF] = None,
-    reference: Annotated[Path | None, Option(help="The clean picture, for PSNR and SSIM.")] = None,
+    reference: Annotated[
+        Path | None, Option(help="The clean picture, or a folder of them, for PSNR and SSIM.")
+    ] = None,
     figure: Annotated[Path | None, Option(help="Also draw before and after in this file.")] = None,
-    gray: Gray = False,
-    floats: Float = False,
-    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Remove noise. With --method cutoff, --width and --cutoff fix one mask for the picture."""
-    from .._quality import psnr, ssim
+    from ..denoising._denoise import check_options
+    from ._frames import load_to_filter
+
+    sigmas = None if sigma is None else _options.numbers(sigma, "--sigma")
+    options = {"method": method, "hot_pixels": hot_pixels, "width": width, "cutoff": cutoff}
+    check_options(2 + how.volume, sigmas, noise, method, hot_pixels, width, cutoff)
+    if figure is not None:
+        _check_figure(figure, files, reference)
+
+    def work(job: Job) -> Report:
+        frames = load_to_filter(job, how)
+        clean = None if job.partner is None else _reference(job.partner, frames, how)
+        result, models = _denoised(frames, how.volume, sigmas, noise, options)
+        frames.save(job.target, result, how.floats)
+        after = result if how.floats else frames.as_stored(result)
+        stages = {"before": frames.colours, "after": after}
+        if figure is not None:
+            from ..plot._figures import before_and_after, save
+
+            shown = {stage: x[0] for stage, x in stages.items()}
+            shown |= {} if clean is None else {"reference": clean.colours[0]}
+            save(before_and_after(shown, (clean or frames).limits), figure)
+        scores = {} if clean is None else {s: _scores(x, frames, clean) for s, x in stages.items()}
+        return _report(models, sigmas, method, scores)
+
+    convert("Denoising", files, work, floats=how.floats, as_json=as_json, partners=reference)
+
+
+def _check_figure(figure: Path, files: Files, reference: Path | None) -> None:
+    job = single_job(files, None)
+    if job is None:
+        raise ValueError("--figure draws one picture; name one input and one output file")
+    require_free(figure, files.force, [job.source, reference], [".png", ".pdf", ".svg", ".jpg"])
+    if figure.resolve() == job.target.resolve():
+        raise ValueError(f"--figure and --output are both {job.target}; name two files")
+
+
+def _reference(path: Path, frames: "Frames", how: Filtering) -> "Frames":
     from ._frames import load
 
-    require_free(output, force, [image, reference])
-    if figure is not None:
-        require_free(figure, force, [image, reference], [".png", ".pdf", ".svg", ".jpg"])
-        if figure.resolve() == output.resolve():
-            raise ValueError(f"--figure and --output are both {output}; name two files")
-    frames = load(image, gray, shades=True)
-    frames.require_fit(output, floats)
-    noisy = frames.colours
-    clean = None if reference is None else load(reference, gray, shades=True)
-    if clean is not None and clean.colours.shape != noisy.shape:
+    clean = load(path, how.gray, shades=True, no_alpha=how.no_alpha)
+    if clean.colours.shape != frames.colours.shape:
         raise ValueError(
             f"--reference must match the picture: (frames, rows, columns, channels) are "
-            f"{clean.colours.shape} and {noisy.shape}"
+            f"{clean.colours.shape} and {frames.colours.shape}"
         )
-    if clean is not None and len({clean.data_range, frames.data_range} - {None}) > 1:
+    if len({clean.data_range, frames.data_range} - {None}) > 1:
         raise ValueError(
             f"--reference counts to {clean.data_range}, and the picture to {frames.data_range}"
         )
-    if sigma is None:
-        sigmas = kr.estimate_noise(noisy, axes=(1, 2), channel_axis=3).tolist()
-    else:
-        sigmas = _options.numbers(sigma, "--sigma")
+    return clean
+
+
+def _denoised(
+    frames: "Frames", volume: bool, sigmas: list[float] | None, noise: str, options: dict[str, Any]
+) -> tuple["Array", list["kr.NoiseModel"]]:
+    """Denoise RGB as one, and any other channel on its own. Return the model of each part too."""
+    import numpy as np
+
+    from .._checks import spread
+    from ..denoising._denoise import model_for
+
+    samples = frames.colours.shape[-1]
+    size, channels = 3 if samples == 3 else 1, frames.stack_axes.get("C", 1) * samples
+    if sigmas is not None and len(sigmas) != 1:
+        per_sample = len(sigmas) == samples
+        sigmas = spread(
+            sigmas * (channels // samples) if per_sample else sigmas, "--sigma", channels, "channel"
+        )
+    models = []
+
+    def apply(part: "Channel") -> "Array":
+        results = []
+        for first in range(0, samples, size):
+            own, number = np.s_[..., first : first + size], part.number * samples + first
+            x, mask = part.colours[own], None if part.mask is None else part.mask[own]
+            level = sigmas and (sigmas[0] if len(sigmas) == 1 else sigmas[number : number + size])
+            where: dict[str, Any] = {"axes": part.axes, "channel_axis": -1, "mask": mask}
+            models.append(model_for(x, level, noise, **where))
+
+            def progress(share: float, number: int = number) -> None:
+                done((number + share * size) / channels)
+
+            results.append(kr.denoise(x, noise=models[-1], progress=progress, **where, **options))
+        return results[0] if len(results) == 1 else np.concatenate(results, axis=-1)
+
     with _console.progress("Denoising", 1) as done:
-        level = sigmas[0] if len(sigmas) == 1 else sigmas
-        options: dict[str, Any] = {"method": method, "width": width, "cutoff": cutoff}
-        result = kr.denoise(noisy, level, axes=(1, 2), channel_axis=3, progress=done, **options)
-    frames.save(output, result, floats)
+        return frames.map(apply, volume), models
 
-    stages = {"before": noisy, "after": result if floats else frames.as_stored(result)}
-    scores = {
-        stage: {
-            "psnr": psnr(clean.colours, x, clean.span),
-            "ssim": ssim(clean.colours, x, clean.span),
-        }
-        for stage, x in stages.items()
-        if clean is not None
+
+def _scores(x: "Array", frames: "Frames", clean: "Frames") -> dict[str, float]:
+    """Return PSNR over the pixels that both pictures have, and SSIM with the rest made equal."""
+    import numpy as np
+
+    from .._quality import psnr, ssim
+
+    masks = [f.mask for f in (frames, clean) if f.mask is not None]
+    valid = np.logical_and.reduce(masks) if masks else slice(None)
+    whole = np.where(valid, x, clean.colours) if masks else x  # type: ignore[arg-type]
+    return {
+        "psnr": psnr(clean.colours[valid], x[valid], clean.span),
+        "ssim": ssim(clean.colours, whole, clean.span),
     }
-    if figure is not None:
-        from ..plot._figures import before_and_after, save
 
-        shown = {stage: x[0] for stage, x in stages.items()}
-        shown |= {} if clean is None else {"reference": clean.colours[0]}
-        save(before_and_after(shown, (clean or frames).limits), figure)
-    if as_json:
-        _console.print_json(
-            {"sigma": sigmas, "estimated": sigma is None, "method": method, **scores}
-        )
-        return
-    print(f"sigma {', '.join(f'{s:.4g}' for s in sigmas)}{' (estimated)' * (sigma is None)}")
-    for stage, score in scores.items():
-        print(
-            f"{stage:<7}PSNR {score['psnr']:.2f} dB, SSIM {_console.figure(score['ssim'], '.4f')}"
-        )
+
+def _report(
+    models: list["kr.NoiseModel"],
+    given: list[float] | None,
+    method: str,
+    scores: dict[str, dict[str, float]],
+) -> Report:
+    import numpy as np
+
+    sigmas = given or [sigma for model in models for sigma in np.ravel(model.sigma).tolist()]
+    lines = [f"sigma {', '.join(f'{s:.4g}' for s in sigmas)}{' (estimated)' * (given is None)}"]
+    lines += [
+        f"{f'channel {number}:' if len(models) > 1 else 'model:'} {model}"
+        for number, model in enumerate(models, 1)
+    ]
+    lines += [
+        f"{stage:<7}PSNR {score['psnr']:.2f} dB, SSIM {_console.figure(score['ssim'], '.4f')}"
+        for stage, score in scores.items()
+    ]
+    figures = {"sigma": sigmas, "estimated": given is None, "method": method}
+    noise = [dataclasses.asdict(model) for model in models]
+    return Report("\n".join(lines), figures | {"noise": noise} | scores)
