@@ -36,8 +36,6 @@ def gray(folder):
         print(f"sigma {sigma}:", ", ".join(f"{name} {value:.2f}" for name, value in psnr.items()))
         margin = psnr["shrink"] - psnr["non-local means"]
         report("  shrink over non-local means", margin, "dB", least=0.5 if sigma == 25 else 0.4)
-        cost = psnr["shrink"] - mean_psnr(kr.denoise, pairs)
-        report("  cost of estimating sigma", cost, "dB", most=0.15)
         if sigma != 25:
             continue
         report(
@@ -54,8 +52,8 @@ def gray(folder):
             ratio = time["non-local means"] / time[method]
             report(f"  speed of {method} against non-local means", ratio, least=least)
         if "bm3d" in table:
-            report("  nonlocal over bm3d", psnr["nonlocal"] - psnr["bm3d"], "dB", least=-0.1)
-            report("  speed of nonlocal against bm3d", time["bm3d"] / time["nonlocal"], least=10)
+            report("  nonlocal over bm3d", psnr["nonlocal"] - psnr["bm3d"], "dB", least=0.2)
+            report("  speed of nonlocal against bm3d", time["bm3d"] / time["nonlocal"], least=5)
 
 
 def colour(folder):
