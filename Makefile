@@ -5,7 +5,9 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint docs clean
 
 demo: $(VENV)/.base
+	@echo "Analysing a sample picture."
 	$(BIN)/krawtchouk analyze sample_images/camera.png -o demo --force
+	$(BIN)/python docs/three_uses.py demo/three-uses.png
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -q -n 2
@@ -23,12 +25,15 @@ clean:
 	rm -rf $(VENV) build demo dist site
 
 $(BIN)/python:
+	@echo "Making a virtual environment in $(VENV)."
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.base: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e .
+	@echo "Installing krawtchouk and what it needs. This takes a minute or two, once."
+	$(BIN)/python -m pip install --disable-pip-version-check -e .
 	touch $@
 
 $(VENV)/.test $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	@echo "Installing krawtchouk with its $* extra. This takes a few minutes, once."
 	$(BIN)/python -m pip install -q -e '.[$*]'
 	touch $@

@@ -5,8 +5,11 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import three_uses
+from skimage import transform
 
 import krawtchouk as kr
+from krawtchouk.plot._findings import turned_outlines
 
 camera = kr.imread("sample_images/camera.png")
 horse = kr.imread("sample_images/horse.png")
@@ -45,9 +48,17 @@ smooth = kr.convolve(detail, kr.binomial_kernel(4))
 shown = {"original": detail, "smooth": smooth, "sharpen": 2.0 * detail - smooth}
 save("kernels.jpg", kr.plot.pictures(shown | {"edges": 128 + (detail - smooth)}, limits=(0, 255)))
 
-noisy = detail + np.random.default_rng(0).normal(0, 25, detail.shape)
-results = {m: kr.denoise(noisy, 25, method=m) for m in ("cutoff", "shrink", "nonlocal")}
-save("denoising.jpg", kr.plot.pictures({"sigma 25": noisy, **results}, limits=(0, 255)))
+photo = kr.imread("sample_images/coffee.png")
+noisy = (photo + np.random.default_rng(0).normal(0, 20, photo.shape)).clip(0, 255)
+noisy = kr.imread(three_uses.jpeg(noisy.astype(np.uint8), 60))
+options = {
+    'noise="white"': {"noise": "white"},
+    "no options": {},
+    'method="nonlocal"': {"method": "nonlocal"},
+}
+results = {name: kr.denoise(noisy, channel_axis=-1, **given) for name, given in options.items()}
+shown = {name: x[190:350, 270:430] for name, x in ({"noisy": noisy} | results).items()}
+save("denoising.jpg", kr.plot.pictures(shown, limits=(0, 255), channel_axis=-1))
 
 square = np.pad(np.ones((40, 40)), 28)
 turned = kr.rotate(square, 30)
@@ -58,10 +69,16 @@ seen = {n: kr.features.polar_reconstruct(kr.features.polar_moments(horse, n)) fo
 shown = {f"order {n}": x / x.max() for n, x in seen.items()}
 save("polar.jpg", kr.plot.pictures({"shape": horse, **shown}))
 
+patch = transform.rotate(photo[150:330, 250:430], -35)[55:125, 40:140]
+match = {name: column[0] for name, column in kr.find_patch(photo, patch, channel_axis=-1).items()}
+turned_outlines(patch, [("found", photo, [match])], 1).savefig("docs/img/patches.jpg", dpi=70)
+
+save("three-uses.jpg", three_uses.draw().axes)
+
 if len(sys.argv) > 1:  # A folder of colour photographs, for the codecs' curves.
     photos = map(kr.imread, sorted(Path(sys.argv[1]).glob("*.png")))
     tables = [kr.compression.rate_distortion(photo, channel_axis=-1) for photo in photos]
     axes = row(2, (11, 4.5))
-    for ax, metric in zip(axes, ("psnr", "ssim"), strict=True):
+    for ax, metric in zip(axes, ("psnr", "ssimulacra2"), strict=True):
         kr.plot.rate_distortion(tables, metric, ax=ax)
     save("rate-distortion.png", axes)
