@@ -191,5 +191,8 @@ def test_find(run):
     kr.imwrite("d/small.png", photo[:9, :9])
     printed = json.loads(run("find patch.png d --json", 1).out)
     assert (len(printed["matches"]), printed["failed"][0]["file"]) == (3, "d/small.png")
+    np.save("bands.npy", np.dstack([noise(120, 160, 3), kr.imread("d/colour.png", gray=True)]))
+    printed = run("find patch.png bands.npy --no-alpha --json --figure g.png").out
+    assert json.loads(printed)["matches"][0]["channel"] == 3
     kr.imwrite("flat.png", np.zeros((20, 20), np.uint8))
     assert run("find flat.png d", 1).err.count("flat.png is flat") == 1

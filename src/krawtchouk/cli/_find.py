@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from . import _console
 from ._features import MOST_PANELS, require_figure
-from ._options import Force, Gray, Json, Paths, Scheduler, numbers
+from ._options import Force, Gray, Json, NoAlpha, Paths, Scheduler, numbers
 from ._paths import Job, find_jobs, require_free
 from ._runner import run
 
@@ -37,6 +37,7 @@ class _Request:
     mirror: bool
     min_score: float
     gray: bool
+    no_alpha: bool
 
 
 def find(
@@ -51,6 +52,7 @@ def find(
     ] = "1",
     mirror: Annotated[bool, Option("--mirror", help="Also try the mirror image.")] = False,
     gray: Gray = False,
+    no_alpha: NoAlpha = False,
     output: Annotated[
         Path | None, Option("--output", "-o", help="Write the table to this .csv file.")
     ] = None,
@@ -72,14 +74,14 @@ def find(
     if output is not None:
         require_free(output, force, [patch, *paths], [".csv"])
     require_figure(figure, force, [patch, *paths])
-    wanted, *others = views(load(patch).without_gaps(patch, "the search"))
+    wanted, *others = views(load(patch, no_alpha=no_alpha).without_gaps(patch, "the search"))
     if others:
         _console.complain(f"{patch}: only its first frame and channel count", "note")
     if wanted.alpha is not None and wanted.alpha.min() < wanted.alpha.max():
         _console.complain(f"{patch}: its transparent pixels count like the others", "note")
     require_patch(wanted.colours, min(sizes), str(patch))
     jobs = find_jobs(paths)
-    request = _Request(replace(wanted, alpha=None), count, sizes, mirror, min_score, gray)
+    request = _Request(replace(wanted, alpha=None), count, sizes, mirror, min_score, gray, no_alpha)
     work = functools.partial(_search, request=request)
     results = run("Searching", jobs, work, scheduler)
     rows = [{"file": job.source, **row} for job, found in results.values.items() for row in found]
@@ -96,7 +98,7 @@ def find(
         lines = [[str(r["file"]), *(format(r[n], _FORMATS[n]) for n in names)] for r in rows]
         _console.print_table(["file", *names], lines)
     if figure is not None and results.values:
-        _draw(wanted.colours, rows, figure)
+        _draw(wanted.colours, rows, figure, no_alpha)
     results.finish()
 
 
@@ -107,7 +109,8 @@ def _search(job: Job, request: _Request) -> list[dict[str, Any]]:
     from ._views import views
 
     rows = []
-    for view in views(load(job.source).without_gaps(job.source, "the search")):
+    frames = load(job.source, no_alpha=request.no_alpha)
+    for view in views(frames.without_gaps(job.source, "the search")):
         pair = view, request.patch
         colour = not request.gray and all(part.colours.shape[-1] == 3 for part in pair)
         image, patch = (part.colours if colour else part.gray[..., None] for part in pair)
@@ -125,7 +128,7 @@ def _search(job: Job, request: _Request) -> list[dict[str, Any]]:
     return [row for row in rows if row["score"] >= request.min_score]
 
 
-def _draw(patch: "Array", rows: list[dict[str, Any]], figure: Path) -> None:
+def _draw(patch: "Array", rows: list[dict[str, Any]], figure: Path, no_alpha: bool) -> None:
     """Draw the pictures with the best matches."""
     from ..plot._figures import save
     from ..plot._findings import turned_outlines
@@ -140,7 +143,8 @@ def _draw(patch: "Array", rows: list[dict[str, Any]], figure: Path) -> None:
     shown = list(groups.items())[:MOST_PANELS]
 
     def panel(file: Path, frame: int, channel: int) -> tuple[str, "Array"]:
-        view = next(v for v in views(load(file)) if (v.frame, v.channel) == (frame, channel))
+        own = views(load(file, no_alpha=no_alpha))
+        view = next(v for v in own if (v.frame, v.channel) == (frame, channel))
         where = f", frame {frame}" * bool(frame) + f", channel {channel}" * bool(channel)
         return f"{file}{where}", view.pixels
 
