@@ -56,7 +56,7 @@ def correlated_examples(pairs, photos, count, rng):
     while len(found) < count:
         (pair, model), scale = cases[rng.integers(len(cases))], int(rng.random() < 0.25)
         sigma, side, turn = np.array(model.sigma), SIDE << scale, rng.integers(8)
-        levels, wiener_level = _strengths.stand_ins(model, len(sigma), "nonlocal")
+        levels, wiener_level, _ = _strengths.stand_ins(model, len(sigma), "nonlocal")
         levels = levels[: 3 if rng.random() < 0.25 and levels.all() else 1, scale]
         y, x = (rng.integers(size - side + 1) for size in pair.shape[1:3])
         mixing = _layout.colour_basis(sigma)[: len(levels)] / sigma / levels[:, None]
@@ -108,7 +108,10 @@ def train(data, name, steps, rng, start=None):
         after = ((net(inputs)[:, 0] - wanted) ** 2).mean((1, 2)) + 0.05
         net.zero_grad()
         (after / before).mean().backward()
-        rate = min(step / 50, 1.0, 1.3 * (1 - step / steps)) * (0.5 if start else 1)
+        rate = (
+            min(step / 50, 1.0, 1.3 * (1 - step / steps))
+            * {None: 1, "white": 0.5, name: 0.2}[start]
+        )
         adam.param_groups[0]["lr"] = 4e-4 * rate
         adam.step()
         for w, momentum in zip(hidden, momenta, strict=True):
@@ -135,3 +138,4 @@ if __name__ == "__main__":
     train(white_examples([*arguments.folders, arguments.pairs], 1600, rng), "white", 4000, rng)
     pairs, photos = scenes.real_pairs(arguments.pairs), scenes.photographs(arguments.folders)
     train(correlated_examples(pairs, 3 * photos, 700, rng), "correlated", 2500, rng, "white")
+    train(correlated_examples(pairs, photos, 500, rng), "correlated", 700, rng, "correlated")

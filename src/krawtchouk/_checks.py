@@ -68,7 +68,8 @@ def _converted(value: Any, name: str) -> Array:
     parts = value if isinstance(value, list | tuple) else [value]
     if any(isinstance(part, np.ma.MaskedArray) and np.ma.is_masked(part) for part in parts):
         raise ValueError(f"{name} has masked entries. {_MISSING}")
-    tensors = [p for p in parts if isinstance(p, getattr(sys.modules.get("torch"), "Tensor", ()))]
+    tensor_type: Any = getattr(sys.modules.get("torch"), "Tensor", ())
+    tensors = [part for part in parts if isinstance(part, tensor_type)]
     if any(tensor.requires_grad or tensor.device.type != "cpu" for tensor in tensors):
         raise TypeError(
             f"{name} is a tensor that needs gradients or is not on the CPU; use kr.torch, or pass "

@@ -99,7 +99,7 @@ class Job:
             result = result.copy() if self.chunked else result
             target = self.layout.arranged(result)
             sigmas = per_channel(model, target.shape[len(self.layout.batch)])[0]
-            levels = stand_ins(model, len(sigmas), self.method)[0][:, 0]
+            levels = stand_ins(model, len(sigmas), self.method).levels[:, 0]
             Pass(self.method, self.layout, sigmas, levels).polish(target, _border.LONG)
         return result
 
@@ -129,16 +129,16 @@ class Job:
     ) -> None:
         """Denoise `target`, which starts with the values of `source`."""
         sigmas = per_channel(model, source.shape[len(self.layout.batch)])[0]
-        levels, wiener_level = stand_ins(model, len(sigmas), method)
+        levels, wiener_level, merge = stand_ins(model, len(sigmas), method)
         passes = [Pass(method, self.layout, sigmas, column, wiener_level) for column in levels.T]
         if len(passes) == 1 or len(self.layout.long) == 1:
             passes[0].add_change(source, target, advance)
         else:
             source = source.astype(target.dtype, copy=False)
-            target += _multiscale(source, passes, lambda done: advance(done * 16 / 21))
+            target += _multiscale(source, passes, merge, lambda done: advance(done * 16 / 21))
 
 
-def _multiscale(source: Array, passes: list[Pass], advance: Advance) -> Array:
+def _multiscale(source: Array, passes: list[Pass], merge: float, advance: Advance) -> Array:
     """Return the change of the first pass, with its coarse part taken from those of the rest.
 
     This is the pyramid of Burger and Harmeling (2011), "Improving denoising algorithms via a
@@ -149,7 +149,11 @@ def _multiscale(source: Array, passes: list[Pass], advance: Advance) -> Array:
     if len(passes) == 1:
         passes[0].polish(change, _border.SHORT, source)
     else:
-        coarse = _multiscale(_pyramid.halved(source), passes[1:], lambda done: advance(done / 4))
+        coarse = _multiscale(
+            _pyramid.halved(source), passes[1:], merge, lambda done: advance(done / 4)
+        )
         coarse -= _pyramid.halved(change)
+        if merge < 1:
+            coarse -= (1 - merge) * passes[0].luminance(coarse)
         _pyramid.add_doubled(coarse, change)
     return change

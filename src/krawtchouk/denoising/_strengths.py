@@ -17,12 +17,14 @@ class Correlated(NamedTuple):
     fine: float  # At full resolution, as a power of the tilt: middle over high orders.
     half: float
     quarter: float
+    gray_quarter: float  # In place of that for one channel.
     wiener: float  # The further variance that Wiener's gain assumes, as a power of the tilt.
     chroma_fine: float  # Further factors for the colour planes.
     chroma_half: float
     chroma_quarter: float
     chroma_pull: float  # Towards the luminance's level, as colour detail can pass for noise.
     chroma_floor: float  # Of the luminance's level. JPEG leaves quiet blocks no colour noise.
+    merge: float  # As in `StandIns`, for several channels.
 
 
 class Photon(NamedTuple):
@@ -31,56 +33,60 @@ class Photon(NamedTuple):
     fine: float
     half: float
     quarter: float
+    merge: float
 
 
-# Both are fitted by benchmarks/fit_strengths.py.
-_SHRINKAGE = Correlated(
+# For the mean PSNR on real pairs. benchmarks/fit_strengths.py searches on from these.
+_SHRINK = Correlated(
     fine=0.28,
     half=1.07,
     quarter=0.94,
+    gray_quarter=1.2,
     wiener=0.56,
     chroma_fine=1.1,
     chroma_half=1.05,
     chroma_quarter=1.2,
     chroma_pull=0.45,
     chroma_floor=0.33,
+    merge=1.0,
 )
 CORRELATED = {
-    "shrink": _SHRINKAGE,
-    "nonlocal": _SHRINKAGE,  # Its network is trained after these, and makes up the difference.
-    "cutoff": Correlated(
-        fine=0.35,
-        half=1.0,
-        quarter=0.9,
-        wiener=0.0,
-        chroma_fine=1.1,
-        chroma_half=1.05,
-        chroma_quarter=1.2,
-        chroma_pull=0.45,
-        chroma_floor=0.33,
-    ),
+    "shrink": _SHRINK,
+    "nonlocal": _SHRINK._replace(quarter=0.8, gray_quarter=1.45, chroma_quarter=1.4, merge=0.75),
+    "cutoff": _SHRINK._replace(fine=0.35, wiener=0.0),
 }
 PHOTON = {
-    "shrink": Photon(fine=0.99, half=0.91, quarter=0.87),
-    "nonlocal": Photon(fine=1.0, half=0.85, quarter=0.8),
-    "cutoff": Photon(fine=1.0, half=0.9, quarter=0.87),
+    "shrink": Photon(fine=0.99, half=0.91, quarter=0.87, merge=0.8),
+    "nonlocal": Photon(fine=1.0, half=0.85, quarter=0.85, merge=0.55),
+    "cutoff": Photon(fine=1.0, half=0.9, quarter=0.87, merge=0.8),
 }
 
 
-def stand_ins(model: NoiseModel, channels: int, method: str) -> tuple[Array, float]:
-    """Return the noise to assume, as (planes, scales) over sigma; and the level for Wiener."""
+class StandIns(NamedTuple):
+    """The passes that remove the noise of one model."""
+
+    levels: Array  # The white noise to assume, as (planes, scales), over sigma.
+    wiener_level: float = 1.0
+    merge: float = 1.0  # The share of the luminance that a coarser scale replaces.
+
+
+def stand_ins(model: NoiseModel, channels: int, method: str) -> StandIns:
+    """Return the passes by which a method removes this noise."""
     spectrum = np.array(model.spectrum or [[1.0]] * channels)
     if model.kind == "white":
-        return spectrum, 1.0
+        return StandIns(spectrum)
     if model.kind == "poisson":
-        return spectrum * PHOTON[method] * _HALVINGS, 1.0
+        *scales, merge = PHOTON[method]
+        return StandIns(spectrum * scales * _HALVINGS, merge=merge)
     factors = CORRELATED[method]
     high, mid = np.sqrt(np.mean(spectrum[:, :2] ** 2, axis=0))
     tilt = float(np.clip(mid / max(high, 1e-9), 1.05, 6))
-    levels = spectrum[:, 1:] * [tilt**factors.fine, factors.half, factors.quarter]
+    colour = spectrum[1:].any()
+    quarter, merge = (factors.quarter, factors.merge) if colour else (factors.gray_quarter, 1.0)
+    levels = spectrum[:, 1:] * [tilt**factors.fine, factors.half, quarter]
     levels[:, 0] = np.maximum(levels[:, 0], spectrum[:, 0])
     chroma = levels[1:] ** (1 - factors.chroma_pull) * levels[0] ** factors.chroma_pull
     chroma *= [factors.chroma_fine, factors.chroma_half, factors.chroma_quarter]
     floor = factors.chroma_floor * levels[0] * levels[1:].any(axis=1, keepdims=True)
     levels[1:] = np.maximum(chroma, floor) if levels[0].all() else levels[1:]
-    return levels * _HALVINGS, tilt**factors.wiener
+    return StandIns(levels * _HALVINGS, tilt**factors.wiener, merge)

@@ -74,6 +74,16 @@ class Pass:
             ]
             strips[0] += self._change(np.sum(strips, axis=0), lambda x: _border.smoothed(x, steps))
 
+    def luminance(self, x: Array) -> Array:
+        """Return the part of an arranged array that lies in the first plane."""
+        noisy, (weights, gray) = self.sigmas > 0, np.zeros((2, len(self.sigmas)), x.dtype)
+        if noisy.any():
+            first = colour_basis(self.sigmas[noisy])[0]
+            weights[noisy], gray[noisy] = first / self.sigmas[noisy], first * self.sigmas[noisy]
+        plane = (x * self.layout.along_channels(weights)).sum(len(self.layout.batch), keepdims=True)
+        result: Array = plane * self.layout.along_channels(gray)
+        return result
+
     def _items(self, x: Array) -> list[tuple[int, ...]]:
         noisy = self.sigmas.any() and self.levels.any()
         return list(np.ndindex(x.shape[: len(self.layout.batch)])) if noisy else []
