@@ -108,10 +108,7 @@ def train(data, name, steps, rng, start=None):
         after = ((net(inputs)[:, 0] - wanted) ** 2).mean((1, 2)) + 0.05
         net.zero_grad()
         (after / before).mean().backward()
-        rate = (
-            min(step / 50, 1.0, 1.3 * (1 - step / steps))
-            * {None: 1, "white": 0.5, name: 0.2}[start]
-        )
+        rate = min(step / 50, 1.0, 1.3 * (1 - step / steps)) * (0.5 if start else 1)
         adam.param_groups[0]["lr"] = 4e-4 * rate
         adam.step()
         for w, momentum in zip(hidden, momenta, strict=True):
@@ -138,4 +135,3 @@ if __name__ == "__main__":
     train(white_examples([*arguments.folders, arguments.pairs], 1600, rng), "white", 4000, rng)
     pairs, photos = scenes.real_pairs(arguments.pairs), scenes.photographs(arguments.folders)
     train(correlated_examples(pairs, 3 * photos, 700, rng), "correlated", 2500, rng, "white")
-    train(correlated_examples(pairs, photos, 500, rng), "correlated", 700, rng, "correlated")
