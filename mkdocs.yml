@@ -10,6 +10,8 @@ nav:
       - filters.md
       - denoising.md
       - features.md
+      - shapes.md
+      - patches.md
       - compression.md
       - algebra.md
       - files.md
