@@ -214,7 +214,8 @@ def test_features_of_a_folder(run):
     ]
     close([values(row) for row in table], [kr.invariants(SHAPE)] * 4, 1e-9)
     run("features d/light.png -o f.npz --foreground dark")
-    close(np.load("f.npz")["features"], [kr.invariants(255 - SHAPE)], 1e-9)
+    with pytest.warns(UserWarning, match="foreground"):
+        close(np.load("f.npz")["features"], [kr.invariants(255 - SHAPE)], 1e-9)
 
 
 def test_new_feature_tables_can_be_compared_with_those_of_version_1(run):
@@ -302,13 +303,15 @@ def test_numbers_as_people_type_them(text):
 
 
 def test_every_help_has_an_example_that_runs(run):
-    for name in "photo.png", "noisy.png", "shapes/a.png", "photos/a.png":
+    for name in "photo.png", "noisy.png", "query.png", "shapes/a.png", "photos/a.png":
         Path(name).parent.mkdir(exist_ok=True)
         shutil.copy(SAMPLES / "coins.png", name)
-    for command, _ in _EXAMPLES:
+    kr.imwrite("patch.png", kr.imread("photo.png")[30:70, 30:70])
+    for command, arguments in _EXAMPLES:
         example = run(f"{command.__name__} --help").out.partition("Example: krawtchouk ")[2]
         assert example.startswith(command.__name__)
-        run(f"{example} --force")
+        if arguments:  # `compile` takes none, and has tests of its own.
+            run(f"{example} --force")
 
 
 def test_python_m_and_help_without_heavy_imports():
