@@ -49,6 +49,8 @@ def test_an_imagej_hyperstack(through):
     with tifffile.TiffFile("b.tif") as tiff:
         assert (tiff.series[0].axes, tiff.pages[0].resolution) == (about.pop("axes"), (10, 8))
         close(tiff.asarray() * 1.0, stack, 9)
+        # Newer versions of tifffile undo this escape, so look at the text itself.
+        assert f"unit={about.pop('unit')}" in tiff.pages[0].description
         for key, value in about.items():
             np.testing.assert_equal(tiff.imagej_metadata[key], value)
 

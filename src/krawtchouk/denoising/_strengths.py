@@ -17,7 +17,8 @@ class Correlated(NamedTuple):
     fine: float  # At full resolution, as a power of the tilt: middle over high orders.
     half: float
     quarter: float
-    gray_quarter: float  # In place of that for one channel.
+    gray_half: float  # In place of those two for one channel.
+    gray_quarter: float
     wiener: float  # The further variance that Wiener's gain assumes, as a power of the tilt.
     chroma_fine: float  # Further factors for the colour planes.
     chroma_half: float
@@ -41,6 +42,7 @@ _SHRINK = Correlated(
     fine=0.28,
     half=1.07,
     quarter=0.94,
+    gray_half=1.07,
     gray_quarter=1.2,
     wiener=0.56,
     chroma_fine=1.1,
@@ -52,7 +54,9 @@ _SHRINK = Correlated(
 )
 CORRELATED = {
     "shrink": _SHRINK,
-    "nonlocal": _SHRINK._replace(quarter=0.8, gray_quarter=1.45, chroma_quarter=1.4, merge=0.75),
+    "nonlocal": _SHRINK._replace(
+        quarter=0.8, gray_half=1.34, gray_quarter=1.32, chroma_quarter=1.4, merge=0.75
+    ),
     "cutoff": _SHRINK._replace(fine=0.35, wiener=0.0),
 }
 PHOTON = {
@@ -81,12 +85,12 @@ def stand_ins(model: NoiseModel, channels: int, method: str) -> StandIns:
     factors = CORRELATED[method]
     high, mid = np.sqrt(np.mean(spectrum[:, :2] ** 2, axis=0))
     tilt = float(np.clip(mid / max(high, 1e-9), 1.05, 6))
-    colour = spectrum[1:].any()
-    quarter, merge = (factors.quarter, factors.merge) if colour else (factors.gray_quarter, 1.0)
-    levels = spectrum[:, 1:] * [tilt**factors.fine, factors.half, quarter]
+    if not spectrum[1:].any():
+        factors = factors._replace(half=factors.gray_half, quarter=factors.gray_quarter, merge=1.0)
+    levels = spectrum[:, 1:] * [tilt**factors.fine, factors.half, factors.quarter]
     levels[:, 0] = np.maximum(levels[:, 0], spectrum[:, 0])
     chroma = levels[1:] ** (1 - factors.chroma_pull) * levels[0] ** factors.chroma_pull
     chroma *= [factors.chroma_fine, factors.chroma_half, factors.chroma_quarter]
     floor = factors.chroma_floor * levels[0] * levels[1:].any(axis=1, keepdims=True)
     levels[1:] = np.maximum(chroma, floor) if levels[0].all() else levels[1:]
-    return StandIns(levels * _HALVINGS, tilt**factors.wiener, merge)
+    return StandIns(levels * _HALVINGS, tilt**factors.wiener, factors.merge)
