@@ -7,6 +7,7 @@ from typing import Any
 
 import imagecodecs
 import numpy as np
+import tifffile
 
 from ..._checks import Array
 from .._decoding import Refusal
@@ -32,9 +33,10 @@ def require_whole(page: Any, size: int) -> None:
         if page.compression in JPEG:
             whole = b"\xff\xd9" in data
         elif whole := bool(data) and page.compression in _SELF_CHECKING:
-            try:
-                segment, _, shape = page.decode(data, number)
-                whole = segment.size == math.prod(shape)
+            try:  # Count the bytes, since newer versions of tifffile pad a segment that is short.
+                depth, rows, columns, interleaved = page.decode(None, number)[2]
+                needed = depth * rows * math.ceil(columns * interleaved * page.bitspersample / 8)
+                whole = len(tifffile.TIFF.DECOMPRESSORS[page.compression](data)) >= needed
             except Exception:
                 whole = False
     if not whole:
