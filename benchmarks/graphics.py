@@ -85,9 +85,12 @@ def screenshot(side, rng):
 
 
 def halftone(side, rng):
-    """Return a screen of dots or lines, an ordered dither, or error diffusion."""
-    tone, way = (0.5 + 0.22 * field(side, rng, rng.uniform(3, 25))).clip(0, 1), rng.integers(4)
-    y, x = np.indices((side, side))
+    return screened((0.5 + 0.22 * field(side, rng, rng.uniform(3, 25))).clip(0, 1), rng)
+
+
+def screened(tone, rng):
+    """Print tones in 0..1 by a screen of dots or lines, an ordered dither, or error diffusion."""
+    (y, x), way = np.indices(tone.shape), rng.integers(4)
     if way == 0:
         return 255.0 * np.array(Image.fromarray((255 * tone).astype("u1")).convert("1"))
     if way == 1:
@@ -164,6 +167,41 @@ def mosaic(colour, rng):
     raw[::2, ::2] = rng.uniform(0.35, 0.9) * linear[::2, ::2, 0]
     raw[1::2, 1::2] = rng.uniform(0.35, 0.9) * linear[1::2, 1::2, 2]
     return raw
+
+
+def strands(side, rng):
+    """Return short strokes that cover the ground, as turf, fur, gravel or a distant wood does."""
+    zoom, length, width = 3, rng.lognormal(np.log(12), 0.7), int(rng.integers(2, 9))
+    count = int(2 * (zoom * side) ** 2 / (max(length, width) * width))
+    starts = rng.uniform(0, zoom * side, (min(count, 60_000), 2))
+    angles = rng.normal(rng.uniform(0, np.pi), rng.choice([0.3, 0.8, 3]), len(starts))
+    steps = rng.exponential(length, (len(starts), 1)) * np.c_[np.cos(angles), np.sin(angles)]
+    shades = rng.lognormal(0, rng.uniform(0.08, 0.5), (len(starts), 1))
+    colour = rng.uniform(50, 170) * rng.lognormal(0, 0.25, 3)
+    colours = shades * colour * rng.lognormal(0, rng.uniform(0, 0.12), (len(starts), 3))
+    canvas = Image.new("RGB", (zoom * side,) * 2, tuple((colour / 2).astype(int)))
+    pen = ImageDraw.Draw(canvas)
+    lines, inks = np.c_[starts, starts + steps].tolist(), colours.clip(0, 255).astype(int).tolist()
+    for line, ink in zip(lines, inks, strict=True):
+        pen.line(line, tuple(ink), width)
+    picture = np.array(canvas.resize((side, side), Image.Resampling.LANCZOS), float)
+    light = np.exp(rng.uniform(0.03, 0.3) * field(side, rng, rng.uniform(2, 20)))
+    return (gaussian_filter(picture, rng.uniform(0, 0.7), axes=(0, 1)).T * light).T.clip(0, 255)
+
+
+def weave(side, rng):
+    """Return cloth: two sets of threads that wander and vary, at any pitch and angle."""
+    y, x = np.indices((side, side))
+    angle, cloth = rng.choice([0, 0.05, 1]) * rng.normal(), 0
+    for turn in angle, angle + np.pi / 2:
+        along = (x * np.cos(turn) + y * np.sin(turn)) / rng.uniform(2.2, 9)
+        along += rng.uniform(0.05, 0.5) * field(side, rng, rng.uniform(2, 15))
+        threads = rng.lognormal(0, rng.uniform(0.1, 0.6), side)[np.floor(along).astype(int) % side]
+        cloth = cloth + rng.uniform(0.3, 1) * threads * np.sin(np.pi * along) ** 2
+    cloth = cloth / cloth.std() * np.exp(rng.uniform(0.05, 0.3) * field(side, rng, 0.8))
+    cloth += rng.uniform(0.1, 0.8) * field(side, rng, rng.uniform(0.6, 3))
+    cloth = gaussian_filter(cloth - cloth.mean(), rng.uniform(0.3, 0.9))
+    return (rng.uniform(60, 190) + rng.uniform(5, 35) * cloth).clip(0, 255)
 
 
 def cells(side, rng):

@@ -63,6 +63,12 @@ def harm(photos, method):
     count_under("with sigma 5 added, worse by 0.5 dB", gains, -0.5)
 
 
+def harm_to_textures(pictures, method):
+    scores = np.array([kept(x, method) for x in pictures])
+    note = f"{np.mean(held_out(scores) < UNHARMED):.0%} of those held out; worst {min(scores):.1f} dB"
+    report("textures under 36 dB", 100 * np.mean(scores < UNHARMED), "%", note=note)
+
+
 def harm_to_graphics(method):
     rng = np.random.default_rng(GRAPHICS_SEED)
     for name, make in graphics.KINDS.items():
@@ -96,6 +102,7 @@ if __name__ == "__main__":
     parser.add_argument("clean", nargs="?", type=Path, default=SAMPLES, help="clean pictures")
     parser.add_argument("--pairs", type=Path, help="folders of NAME-noisy and NAME-clean pictures")
     parser.add_argument("--white", type=Path, default=SAMPLES, help="pictures to add noise to")
+    parser.add_argument("--textures", type=Path, help="close views of materials")
     parser.add_argument("--method", default="shrink")
     arguments = parser.parse_args()
     warnings.filterwarnings("ignore", ".*looks like")
@@ -103,5 +110,7 @@ if __name__ == "__main__":
         real(arguments.pairs, arguments.method)
     harm(scenes.photographs([arguments.clean]), arguments.method)
     harm_to_graphics(arguments.method)
+    if arguments.textures:
+        harm_to_textures(scenes.photographs([arguments.textures]), arguments.method)
     cost_of_guessing(scenes.photographs([arguments.white]), arguments.method)
     speed()

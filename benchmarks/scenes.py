@@ -1,8 +1,6 @@
-"""Clean scenes and kinds of noise, for fitting and measuring the denoisers. All are in 0..255."""
+"""Clean scenes, for fitting and measuring the denoisers. All are in 0..255."""
 
-import argparse
 import io
-from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageDraw
@@ -29,14 +27,6 @@ def real_pairs(folder):
 def held_out(index):
     """Tell whether a file, by its place among the sorted names of its set, is kept out of fits."""
     return index % 3 == 2
-
-
-def fitting_parser(description):
-    """Return a parser with the pictures that a denoiser is fitted on as its arguments."""
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("pairs", type=Path, help="a folder of NAME-noisy and NAME-clean pictures")
-    parser.add_argument("folders", nargs="+", type=Path, help="clean photographs")
-    return parser
 
 
 def turned(x, turn):
@@ -124,44 +114,3 @@ def drawing(side, rng):
             pen.line((0, y, side, y + slant), ink, int(rng.integers(1, 3)))
     blur = rng.choice([0, 0.5, 1])
     return gaussian_filter(np.array(canvas, float), (blur, blur, 0))
-
-
-def white_noise(shape, rng, shared=0.0):
-    """Return noise of unit variance, of which the channels share a part."""
-    own, common = rng.normal(size=shape), rng.normal(size=shape[:2] + (1,) * (len(shape) - 2))
-    return np.sqrt(1 - shared) * own + np.sqrt(shared) * common
-
-
-def blurred_noise(shape, rng, blur, shared=0.0):
-    noise = gaussian_filter(white_noise(shape, rng, shared), blur, axes=(0, 1), mode="wrap")
-    return noise / noise.std()
-
-
-def through_camera(clean, sigma, rng):
-    """Add photon noise on a Bayer sensor, then demosaic it and apply a tone curve."""
-    linear = (np.atleast_3d(clean) / 255 * np.ones(3)) ** 2.2
-    sites = np.zeros(linear.shape)
-    sites[::2, ::2, 0] = sites[::2, 1::2, 1] = sites[1::2, ::2, 1] = sites[1::2, 1::2, 2] = 1
-    noise = rng.normal(size=linear.shape) * sites * np.sqrt(linear + 0.02) * [1.4, 1, 1.3]
-
-    def spread(x, weights, blur):
-        return gaussian_filter(x, blur, axes=(0, 1)) / gaussian_filter(weights, blur, axes=(0, 1))
-
-    green = spread(noise[..., 1:2], sites[..., 1:2], rng.uniform(0.4, 0.8))
-    noise = green + spread(noise - green * sites, sites, rng.uniform(0.7, 2.5))
-    noisy = 255 * np.maximum(linear + noise * sigma / 100, 0) ** (1 / 2.2)
-    return noisy if clean.ndim == 3 else noisy.mean(axis=2)
-
-
-def spoiled(clean, kind, sigma, rng):
-    """Return a picture with noise of one kind, at a level near `sigma`."""
-    shared = rng.choice([0, 0, 0, 1, rng.random()])
-    if kind == "white":
-        return clean + sigma * white_noise(clean.shape, rng, shared)
-    if kind == "blurred":
-        return clean + sigma * blurred_noise(clean.shape, rng, rng.uniform(0.4, 1.4), shared)
-    if kind == "camera":
-        noisy = through_camera(clean, sigma, rng)
-        return as_jpeg(noisy, rng.integers(80, 99)) if rng.random() < 0.5 else noisy
-    noisy = clean + sigma * white_noise(clean.shape, rng, shared)
-    return as_jpeg(noisy, rng.integers(45, 96), rng.choice([0, 2, 2]))

@@ -22,6 +22,15 @@ def test_spots_keep_their_flux(method, width, peak):
     assert 0.9 < kept < 1.05
 
 
+@pytest.mark.parametrize("photons", [0.02, 0.1, 0.5])
+@pytest.mark.parametrize("ground", [0.05, 1])
+def test_single_photons_do_not_go_missing(photons, ground):
+    y, x = np.mgrid[:192, :192] % 64 - 32
+    counts = np.random.default_rng(0).poisson(photons * np.where(np.hypot(y, x) < 20, 1, ground))
+    result = kr.denoise(counts, noise=kr.NoiseModel("poisson", sigma=1, gain=1))
+    assert result.sum() == pytest.approx(counts.sum(), rel=0.05)
+
+
 @pytest.mark.parametrize(("photons", "black"), [(0.05, 0), (0.3, 0), (0.7, 100), (20, 0)])
 def test_the_command_says_when_rounding_loses_the_light(photons, black, capsys):
     y, x = np.mgrid[:128, :128] % 64 - 32

@@ -15,8 +15,8 @@ from krawtchouk._runtime._threads import slices
 from krawtchouk.engine._matrices import flat_matrix
 
 from ._axis_roles import colour_basis
-from ._strengths import spectra_to_remove
-from .model._noise_model import NoiseModel, per_channel
+from ._levels import FAINTEST
+from .model._noise_model import BANDS, NoiseModel, per_channel
 
 # In sigmas. Past the first, single precision would lose the noise; past the second, double would.
 _LOUDEST_SINGLE, _LOUDEST = 2.0**15, 1e9
@@ -41,12 +41,12 @@ class Planes:
         noisy, copies = sigmas > 0, math.prod(short)
         if not noisy.any():
             return None
-        spectra = spectra_to_remove(model, int(noisy.sum()))
+        spectra = np.array(model.spectrum or [[1.0]] * shape[0])[: noisy.sum()] * np.ones(BANDS)
         kept = spectra.any(axis=1)
         if not kept.any():
             return None
         bases = [colour_basis(sigmas[noisy])[kept], *map(flat_matrix, short)]
-        spectra = spectra[kept].repeat(copies, axis=0)
+        spectra = np.maximum(spectra[kept], FAINTEST * spectra.max()).repeat(copies, axis=0)
         return cls(
             ndim=ndim,
             rows=np.flatnonzero(noisy.repeat(copies)),

@@ -124,6 +124,35 @@ def test_noise_saved_as_jpeg(sigma, quality):
     assert psnr(COLOUR, kr.denoise(x, channel_axis=-1)) > psnr(COLOUR, x) + 2
 
 
+@pytest.mark.parametrize("quality", [75, 92])
+@pytest.mark.parametrize("name", ["coffee", "camera"])
+def test_faint_noise_that_fades_in_the_highlights_and_is_saved_as_jpeg(name, quality):
+    """As from a good camera: JPEG leaves the bright parts blank, as if there were no noise."""
+    part = Image.fromarray(sample(name)[60:220, 180:340]).convert("RGB")
+    clean = np.asarray(part.resize((320, 320), Image.Resampling.BICUBIC), float)
+    grain = 4 * blurred((320, 320, 1), 0.6) + 2 * blurred((320, 320, 3), 2)
+    x, reference = jpeg(clean + grain * (1.3 - clean / 220), quality), jpeg(clean, quality)
+    assert psnr(reference, kr.denoise(x, channel_axis=-1)) > psnr(reference, x) + 1.5
+
+
+@pytest.mark.parametrize("blur", [0.5, 0.8, 1.2])
+def test_sigma_of_correlated_noise_is_that_of_a_pixel(blur):
+    model = kr.noise_model(gaussian_filter(GRAY, 8) + 15 * blurred(GRAY.shape, blur))
+    assert (model.kind, model.sigma) == ("correlated", pytest.approx(15, rel=0.1))
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_speckle_that_is_nearly_white_is_removed_as_well_as_at_the_best_white_level(axis):
+    """As in OCT: the logarithm of an intensity, whose neighbours along the beam are alike."""
+    waves = gaussian_filter(noise(4, 256, 256), 0.5, axes=[1 + axis])
+    speckle = np.log((waves**2).sum(axis=0))
+    clean = gaussian_filter(GRAY, 2) / 2 + 60
+    x = clean + 30 * (speckle - speckle.mean()) / speckle.std()
+    assert kr.noise_model(x).kind == "correlated"
+    best = max(psnr(clean, kr.denoise(x, sigma)) for sigma in (30, 35, 40, 45))
+    assert psnr(clean, kr.denoise(x)) > best - 0.3
+
+
 def test_sigma_alone_means_white_noise_and_with_correlated_sets_its_level():
     x = NOISY["correlated"]
     same(kr.denoise(x, 15), kr.denoise(x, noise=kr.NoiseModel("white", 15)))

@@ -13,7 +13,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 import krawtchouk as kr
-from krawtchouk.denoising.model import _estimate, _spectrum
+from krawtchouk.denoising.model import _guess, _spectrum
 
 Y, X = np.mgrid[:160, :160]
 PHOTO = sample("camera")[60:220, 150:310] * 1.0
@@ -118,8 +118,14 @@ def test_noisy_text_and_patterns_are_not_ruined(clean):
 @pytest.fixture
 def credulous(monkeypatch):
     """Take every floor for noise, so that only the self-check is left to save a picture."""
-    monkeypatch.setattr(_spectrum, "noise_under", lambda floors: (floors.levels, False))
-    monkeypatch.setattr(_estimate, "_is_drawn", lambda *_: [])
+    judged = _spectrum.spectrum
+
+    def all_noise(readings):
+        floors = judged(readings).floors
+        return _spectrum.Spectrum(floors, floors, white=False, doubt=0)
+
+    monkeypatch.setattr(_spectrum, "spectrum", all_noise)
+    monkeypatch.setattr(_guess, "_TRACE", 0)
 
 
 @pytest.mark.usefixtures("credulous")
@@ -143,11 +149,12 @@ def test_a_wrong_guess_is_caught_and_the_warning_names_what_overrules_it(clean, 
     assert rms(result - clean) < 0.02 * np.ptp(clean) < rms(forced - clean)
 
 
-def test_little_is_taken_where_even_the_quietest_blocks_have_texture(monkeypatch):
-    monkeypatch.setattr(_spectrum, "noise_under", lambda floors: (0.6 * floors.levels, False))
-    turf = 128 + 100 * ndimage.gaussian_filter(noise(160, 160), 0.7)
-    with pytest.warns(UserWarning, match="quietest parts have texture"):
-        assert change(turf) < 4
+def test_less_is_taken_from_what_is_likelier_to_be_texture(monkeypatch):
+    judged, grain = _spectrum.spectrum, 128 + 50 * ndimage.gaussian_filter(noise(160, 160), 0.8)
+    assert change(grain) > 12
+    monkeypatch.setattr(_spectrum, "spectrum", lambda found: judged(found)._replace(doubt=0.6))
+    with pytest.warns(UserWarning, match="more like a fine texture.*noise='correlated'"):
+        assert change(grain) < 4
 
 
 def test_the_command_tells_of_its_doubt():

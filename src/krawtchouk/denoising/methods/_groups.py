@@ -22,7 +22,7 @@ from krawtchouk._runtime._vectors import (
     total,
     transpose,
 )
-from krawtchouk.denoising._levels import moment_levels
+from krawtchouk.denoising._levels import family, moment_levels
 from krawtchouk.engine._matrices import flat_matrix
 
 from ._matching import SEARCH, match, searchable
@@ -43,9 +43,13 @@ class Wiener(NamedTuple):
     own_threshold: float
     flat_boost: float  # How much the noise is overrated in a group that is only noise.
     flat_energy: float  # The energy in a block that halves this rise.
+    # Blocks that are matched on correlated noise share some of it, so more must be removed: by a
+    # factor, and by a power of the middle band over the finest.
+    correlated_boost: float
+    tilt_power: float
 
 
-# Fitted by fitting/strengths.py --groups.
+# Fitted by fitting/denoising/groups.py.
 WIENER = Wiener(
     match_distance=3.85,
     neighbour_weight=0.42,
@@ -54,6 +58,8 @@ WIENER = Wiener(
     own_threshold=5.16,
     flat_boost=1.56,
     flat_energy=0.23,
+    correlated_boost=1.47,
+    tilt_power=0.47,
 )
 
 
@@ -62,7 +68,7 @@ def denoised(noisy: Array, pilot: Array, spectra: Array, advance: Callable[[floa
     border = (0, 0), (_STEP, _STEP), (_STEP, _STEP)
     noisy, pilot = (np.ascontiguousarray(np.pad(x, border, "symmetric")) for x in (noisy, pilot))
     rows, columns = (np.unique([*range(0, n - 7, _STEP), n - 8]) for n in noisy.shape[1:])
-    tables = flat_matrix(8), moment_levels(spectra, scale=0) ** -2, _WINDOW
+    tables = flat_matrix(8), moment_levels(_boosted(spectra), scale=0) ** -2, _WINDOW
     basis, precisions, window = (np.array(table, noisy.dtype, order="C") for table in tables)
     sums, weights = np.zeros_like(noisy), np.zeros_like(noisy)
     guide = searchable(pilot[0])
@@ -79,6 +85,14 @@ def denoised(noisy: Array, pilot: Array, spectra: Array, advance: Callable[[floa
     for_each(work, bands[1::2])
     sums /= weights
     return sums[:, _STEP:-_STEP, _STEP:-_STEP]
+
+
+def _boosted(spectra: Array) -> Array:
+    if family(spectra) == "white":
+        return spectra
+    tilt = max(spectra[0, 1] / spectra[0, 0], 1)
+    result: Array = spectra * WIENER.correlated_boost * tilt**WIENER.tilt_power
+    return result
 
 
 @jit

@@ -16,7 +16,7 @@ from krawtchouk._runtime._jit import helper, inline
 from krawtchouk._runtime._records import Record
 from krawtchouk._runtime._vectors import Vector, load, maximum, store
 from krawtchouk.denoising import _weights
-from krawtchouk.denoising._levels import moment_levels
+from krawtchouk.denoising._levels import family, moment_levels
 
 from ._layers import RUN, Layer, weigh
 from ._passes import CONDITIONS, HIDDEN, KNEE, PASSES, SHARED, Pass, conditions, twins
@@ -64,12 +64,12 @@ def perceptrons(spectra: Array, difference: bool, grid: Pass) -> list[Perceptron
     told = conditions(spectra, grid.scale, difference, follows).astype(np.float32)
     inverses = 1 / moment_levels(spectra, grid.scale).astype(np.float32).reshape(-1, 64)
     planes = zip(inverses, told, follows.astype(int).tolist(), strict=True)
-    return [Perceptron(*plane, *_layers(grid)) for plane in planes]
+    return [Perceptron(*plane, *_layers(family(spectra), grid)) for plane in planes]
 
 
 @functools.cache
-def _layers(grid: Pass) -> tuple[_TiedLayer, ...]:
-    table, number = _weights.load("shrinkage"), PASSES.index(grid)
+def _layers(noise: str, grid: Pass) -> tuple[_TiedLayer, ...]:
+    table, number = _weights.load(f"shrinkage_{noise}"), PASSES.index(grid)
     weights = (table[name][number].astype(np.float32) for name in ("first", "second", "last"))
     return tuple(map(_layer, weights, twins(), (0, _FIRST, _SECOND), (_FIRST, _SECOND, SHARES)))
 

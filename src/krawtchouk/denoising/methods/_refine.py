@@ -17,6 +17,7 @@ from krawtchouk._arguments._checks import Array
 from krawtchouk._runtime._jit import jit
 from krawtchouk._runtime._threads import for_each
 from krawtchouk.denoising import _weights
+from krawtchouk.denoising._levels import family
 from krawtchouk.denoising._tiles import Span, spans
 
 from ._layers import RUN, Layer, weigh
@@ -26,7 +27,6 @@ REACH: int = sum(DILATIONS) + 1
 _FRAME = max(DILATIONS)
 _TILE = 256, 256  # What one thread takes at a time.
 _LARGEST = 8  # Of a feature, in sigmas.
-_PLAINLY_CORRELATED = 0.3  # The tilt from which the table for white noise has no part.
 _GAP_GAIN = 6  # Brings the gap between the estimates to the size of the other features.
 
 
@@ -35,7 +35,7 @@ def refined(
 ) -> Array:
     """Return the mean of two estimates of (planes, rows, columns), corrected by the network."""
     result: Array = (single + grouped) / 2
-    networks = [_network(tilt) for tilt in _tilts(spectra)]
+    network = [w.astype(float) for w in _weights.load(f"refiner_{family(spectra)}").values()]
     rows, columns = (
         spans(n, most, 1, REACH) for n, most in zip(noisy.shape[1:], _TILE, strict=True)
     )
@@ -45,7 +45,7 @@ def refined(
         outer, inner, own = zip(*tile, strict=True)
         parts = (x[:, *outer] for x in (noisy, single, grouped))
         inputs = features(*parts, spectra=spectra)
-        for plane, maps, network in zip(result, inputs, networks, strict=True):
+        for plane, maps in zip(result, inputs, strict=True):
             plane[own] += _correction(maps, network)[inner]
         advance(1 / len(tiles))
 
@@ -72,16 +72,6 @@ def _tilts(spectra: Array) -> Array:
     """Return the log of the middle band over the finest, within the range that was trained on."""
     tilts: Array = np.log(spectra[:, 1] / spectra[:, 0]).clip(0, 1.5)
     return tilts
-
-
-def _network(tilt: float) -> list[Array]:
-    """Return the weights of each layer. One table grew from the other, so they can be blended."""
-    share = min(tilt / _PLAINLY_CORRELATED, 1)
-    tables = (_weights.load(name).values() for name in ("white", "correlated"))
-    return [
-        (1 - share) * white.astype(float) + share * correlated.astype(float)
-        for white, correlated in zip(*tables, strict=True)
-    ]
 
 
 def _correction(inputs: Array, network: list[Array]) -> Array:

@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -26,6 +27,14 @@ class Grid:
     sides: tuple[int, int]
     bands: Array  # (orders of a block, bands), with columns that sum to 1.
     sizes: Array  # Orders in each band.
+
+    def nearest(self, other: Self) -> Array:
+        """Return, for each block, the one at the same place in another grid over the same cell."""
+        own, others = (
+            (len(g.down) // g.sides[0], len(g.across) // g.sides[1]) for g in (self, other)
+        )
+        down, across = (np.linspace(0, m - 1, n).round() for n, m in zip(own, others, strict=True))
+        return np.add.outer(down * others[1], across).astype(int).ravel()
 
     def moments(self, cells: Array) -> Array:
         """Turn (..., rows, columns) into (..., blocks, orders)."""
@@ -96,12 +105,3 @@ def white_level(powers: Array, sizes: Array) -> float:
 def _median_of_chi_square(freedom: int) -> float:
     """Return the median of chi-square over its degrees of freedom, by Wilson and Hilferty."""
     return float((1 - 2 / (9 * freedom)) ** 3)
-
-
-def quiet_levels(powers: Array, band: int, shares: list[float]) -> Array:
-    """Return the rms of a band in the shares of blocks that are quietest in the other low bands."""
-    others = sum(powers[:, b] for b in (LOW, MID, UPPER) if b != band)
-    running = np.cumsum(powers[np.argsort(others), band], dtype=float)
-    counts = np.minimum(np.ceil(np.multiply(shares, len(powers))).astype(int) + 3, len(powers))
-    levels: Array = np.sqrt(running[counts - 1] / counts)
-    return levels

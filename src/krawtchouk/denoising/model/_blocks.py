@@ -8,10 +8,12 @@ from typing import Self
 import numpy as np
 
 from krawtchouk._arguments._checks import Array
-from krawtchouk.denoising._axis_roles import colour_basis
+from krawtchouk.denoising._axis_roles import SIDE, colour_basis, mixed
 from krawtchouk.denoising._missing import filled
+from krawtchouk.denoising._pyramid import halved
 
-from ._band_powers import HIGH, TINY, Grid, grid, white_level
+from . import _marks
+from ._band_powers import Grid, grid, white_level
 
 _BLANK = 0.99  # The flatness of a block that holds one value.
 _PARTLY_BLANK = 0.05  # Noise of a few counts leaves fewer constant patches than this by chance.
@@ -19,6 +21,7 @@ _HARDLY_CLIPPED = 0.06  # Clipping this share of the pixels lowers sigma by unde
 _ROUNDING = 1.5  # Detail of fewer counts than this has constant patches from rounding alone.
 _SPIKE = 10  # The power of a block with a hot pixel over the median, at least.
 _ONE_PIXEL = 0.1  # Evenness in pixels: 2 / 64 for one pixel, and 8 / 64 for an edge.
+NEGLIGIBLE = 1e-3  # Of the luminance: what rounding errors leave in an empty plane.
 _LOUDEST = 1e7  # Of a pixel in `units`. Beside a larger one, single precision loses the noise.
 
 
@@ -32,10 +35,11 @@ class Blocks:
     centres: Array  # A middle value of each cell, as (channels, cells, 1).
     pixels: Array  # Less that, and with holes filled.
     moments: Array
+    coarse: tuple[Array, ...]  # See `coarse_moments`.
     powers: Array  # In each band, as they would be without holes.
     losses: Array  # For each band, the share of white noise that filling the holes leaves.
     brightness: Array
-    evenness: Array  # See `_evenness`.
+    marks: Array  # What tells noise from detail, besides its power.
     flatness: Array  # The share of pixels in constant patches.
     clipping: Array  # The share of pixels at the least or the greatest value.
     cut: Array  # Where clipping or blank ground has taken some noise, so that it passes for quiet.
@@ -60,7 +64,7 @@ class Blocks:
         moments = layout.moments(pixels)
         powers = layout.powers(moments) / losses
         detail = layout.detail(powers)
-        coarse = detail > (_ROUNDING * count[:, None, None]) ** 2
+        unrounded = detail > (_ROUNDING * count[:, None, None]) ** 2
         return cls(
             grid=layout,
             units=units,
@@ -68,20 +72,26 @@ class Blocks:
             centres=centres,
             pixels=pixels,
             moments=moments,
+            coarse=coarse_moments(pixels),
             powers=powers,
             losses=losses,
             brightness=brightness_of(moments, centres),
-            evenness=_evenness(pixels, moments, powers[..., HIGH] * losses[HIGH], layout),
+            marks=_marks.marks(pixels, moments, layout, flatness, clipping),
             flatness=flatness,
             clipping=clipping,
-            cut=coarse & ((flatness > _PARTLY_BLANK) | (clipping > 0)),
+            cut=unrounded & ((flatness > _PARTLY_BLANK) | (clipping > 0)),
             alive=alive & (np.maximum(detail, moments[..., 0] ** 2) < (_LOUDEST / 100) ** 2),
         )
 
-    def powers_of(self, moments: Array) -> Array:
-        """Return the power that other moments of these blocks would have without holes."""
-        result: Array = self.grid.powers(moments) / self.losses
-        return result
+    def powers_by_scale(self, mixing: Array) -> Array:
+        """Return (planes, cells, blocks, scales, bands). White noise is alike at all scales."""
+        used = np.flatnonzero(mixing.any(axis=0))
+        fine, *coarse = (mixed(mixing[:, used], m[used]) for m in (self.moments, *self.coarse))
+        scales = [self.grid.powers(fine) / self.losses] * 3
+        for scale, moments in enumerate(coarse, start=1):
+            layout = grid(*(math.ceil(side / 2**scale) for side in self.pixels.shape[2:]))
+            scales[scale] = 4**scale * layout.powers(moments)[:, :, self.grid.nearest(layout)]
+        return np.stack(scales, axis=-2)
 
     @cached_property
     def usable(self) -> Array:
@@ -103,7 +113,9 @@ class Blocks:
         """Leave out loud blocks whose power lies in one pixel, as that of a hot or a dead one."""
         detail = self.grid.detail(self.powers)
         loud = detail > _SPIKE * np.median(detail, axis=(1, 2), keepdims=True)
-        return self.only(~(loud & (self.evenness[..., 0] < _ONE_PIXEL) & (self.flatness == 0)))
+        return self.only(
+            ~(loud & (self.marks[..., _marks.EVENNESS] < _ONE_PIXEL) & (self.flatness == 0))
+        )
 
     def white_levels(self) -> Array:
         """Return the floor of the high orders in each channel, as a standard deviation."""
@@ -117,6 +129,12 @@ class Blocks:
         mixing[:, noisy] = colour_basis((sigma * self.units)[noisy]) / sigma[noisy]
         return mixing
 
+    def noisy_planes(self, sigma: Array) -> Array:
+        """Return the rows of `mixing` that make something: one, for gray that is stored as RGB."""
+        mixing = self.mixing(sigma)
+        sizes = np.abs(mixed(mixing, self.moments[..., 1])).mean(axis=(1, 2))
+        return mixing if (sizes[1:] > NEGLIGIBLE * sizes[0]).any() else mixing[:1]
+
 
 def _standardised(cells: Array) -> tuple[Array, Array, Array]:
     """Return the units, the centres and the pixels. A few huge values spoil none of them."""
@@ -129,21 +147,12 @@ def _standardised(cells: Array) -> tuple[Array, Array, Array]:
     return units, centres / units[:, None, None], pixels
 
 
-def _evenness(pixels: Array, moments: Array, high_power: Array, layout: Grid) -> Array:
-    """Return how evenly a block's power is spread over its pixels, and over its high orders.
-
-    Each is a mean magnitude squared over a mean square, which is 2 / π for Gaussian noise. Strokes
-    and dots lie in few pixels, and straight edges and gratings in few orders.
-    """
-    steps = np.abs(following(pixels) - pixels)
-    in_pixels = layout.means(steps) ** 2 / (layout.means(steps * steps) + TINY)
-    in_orders = (np.abs(moments) @ layout.bands[:, HIGH]) ** 2 / (high_power + TINY)
-    return np.stack([in_pixels, in_orders], axis=-1)
-
-
-def following(pixels: Array) -> Array:
-    """Return each pixel's neighbour to the right; or at the end of a row, to the left."""
-    return np.concatenate([pixels[..., 1:], pixels[..., -2:][..., :1]], axis=-1)
+def coarse_moments(pixels: Array) -> tuple[Array, ...]:
+    """Return the moments at half and at a quarter of the resolution; or none, for small cells."""
+    if min(pixels.shape[2:]) < SIDE:
+        return ()
+    half = halved(pixels)
+    return tuple(grid(*x.shape[2:]).moments(x) for x in (half, halved(half)))
 
 
 def brightness_of(moments: Array, centres: Array) -> Array:

@@ -13,25 +13,15 @@ from krawtchouk._arguments import _checks as check
 from krawtchouk._arguments._checks import Array, Ints
 from krawtchouk._arguments._masks import masked
 from krawtchouk._arguments._warn import warn
-from krawtchouk.denoising._axis_roles import SIDE, AxisRoles, mixed
+from krawtchouk.denoising._axis_roles import SIDE, AxisRoles
 
-from . import _cells, _frames, _level, _self_check, _spectrum
-from ._band_powers import TINY, white_level
-from ._blocks import Blocks
+from . import _cells, _frames, _level, _self_check
+from ._blocks import NEGLIGIBLE, Blocks
 from ._cells import Cells
-from ._noise_model import BANDS, KINDS, NoiseModel, variances
-from ._self_check import Guess
-from ._spectrum import NEGLIGIBLE
+from ._guess import SHARED, Guess, described, grows_unevenly, guessed, white_planes
+from ._noise_model import BANDS, KINDS, NoiseModel
 
-_SHARED = 1.25  # Luminance over colour planes, in rms, beyond which channels share their noise.
-_TRACE = 0.2  # A floor of which less than this share is judged to be noise has none.
-_MOSTLY = 0.5  # Where blocks are mostly flat, so has a floor that is not mostly noise.
-_ASSERTED = 0.8  # The least share of a floor that is noise if the caller says it is correlated.
 _VISIBLE = 0.005  # Of the range of values: the least noise whose staying can be seen.
-_PLAIN = 0.88  # Under this share of both fine floors, no block is plain, and all may be texture.
-_HARMLESS = 0.013  # Of the range of values. Taking this from a clean picture leaves it above 36 dB.
-_FEW_COUNTS = 2  # A sigma of fewer steps between values shows the single photons.
-_GAIN_ERROR = 0.25  # By which a gain that is read from so few may be off.
 
 _MOSAIC = (
     "this looks like a raw mosaic of colours, whose pattern would pass for noise, so none is "
@@ -130,7 +120,7 @@ def estimate_noise(
     sigmas = np.zeros(len(cells.pixels))
     if cells.pixels.size:
         blocks = Blocks.of(cells.pixels)
-        line = _level.line(blocks, may_grow=False)
+        line = _level.line(blocks, grows=False)
         blocks = line.applied(blocks)
         sigmas = blocks.white_levels()
         guess = Guess(blocks, line, sigmas, levels=np.ones((np.count_nonzero(sigmas), 1)))
@@ -163,123 +153,36 @@ def fitted(cells: Cells, kind: str, channels: bool) -> NoiseModel:
     if kind == "auto" and _self_check.is_mosaic(blocks):
         warn(_MOSAIC)
         return _without_gain(kind, np.zeros(1), channels)
-    line = _level.line(blocks, must_grow=kind == "poisson", may_grow=kind != "white")
+    line = _level.line(blocks, grows={"white": False, "poisson": True}.get(kind))
     uneven = _frames.unevenness(blocks, line, cells.frames)
     if uneven and uneven.loud > _VISIBLE * _span(blocks):
         _warn_of_uneven_frames(uneven)
 
-    guess = _guess(line.applied(blocks), line, kind)
-    if kind != "poisson" and _grows_unevenly(guess):
-        line = _level.line(blocks, may_grow=False)
-        guess = _guess(line.applied(blocks), line, kind)
+    guess = guessed(blocks, line, kind)
+    if kind != "poisson" and grows_unevenly(guess):
+        line = _level.line(blocks, grows=False)
+        guess = guessed(blocks, line, kind)
     if not guess.levels.any():
         return _without_gain(kind, np.zeros(len(cells.pixels)), channels)
-    model = _described(guess, kind, channels)
+    model = described(guess, kind, channels)
     return _tested(model, guess, channels) if kind == "auto" else model
 
 
 def _tested(model: NoiseModel, guess: Guess, channels: bool) -> NoiseModel:
     """Return the model of a guess; or one with less noise, if the picture speaks against it."""
     blocks, objection = guess.blocks, _self_check.objection(guess)
-    if objection is not None:
-        cautious = _without_gain("auto", blocks.units * _self_check.undisputed(guess), channels)
-    elif guess.plainness < _PLAIN:
-        objection = "even its quietest parts have texture, as turf or sand has"
-        share = min(1, _HARMLESS * _span(blocks) / float(np.mean(model.sigma)))
-        cautious = _described(guess._replace(levels=share * guess.levels), "auto", channels)
-    else:
+    if objection is None:
         return model
+    cautious = _without_gain("auto", blocks.units * _self_check.undisputed(guess), channels)
     if np.mean(model.sigma) - np.mean(cautious.sigma) > _VISIBLE * _span(blocks):
         _warn_of_objection(objection, model, cautious)
     return cautious
-
-
-def _grows_unevenly(guess: Guess) -> bool:
-    """Tell whether only some channels have a gain, though they share their noise.
-
-    Stabilising those alone would turn the noise of the luminance into noise of the colours.
-    """
-    grows = guess.line.slope[guess.sigma > 0] > 0
-    return bool(grows.any() and not grows.all() and _is_shared(guess.levels))
-
-
-def _is_shared(levels: Array) -> bool:
-    return len(levels) > 1 and levels[0, 0] > _SHARED * math.sqrt(np.mean(levels[1:, 0] ** 2))
 
 
 def _span(blocks: Blocks) -> float:
     """Return the range of values, without outliers."""
     dark, bright = np.quantile(blocks.pixels + blocks.centres[..., None], [0.005, 0.995], (1, 2, 3))
     return float(np.mean(blocks.units * (bright - dark)))
-
-
-def _guess(blocks: Blocks, line: _level.Line, kind: str) -> Guess:
-    """Measure the level and the spectrum of evened blocks."""
-    sigma = blocks.white_levels()
-    if kind != "correlated":
-        sigma[_is_drawn(blocks, line, sigma)] = 0
-    if not sigma.any():
-        return Guess(blocks, line, sigma, np.zeros((0, BANDS)))
-    mixing, usable = blocks.mixing(sigma), blocks.usable_in(sigma > 0)
-    if not _spectrum.measurable(blocks):
-        return Guess(blocks, line, sigma, _white_planes(blocks, sigma)[:, None])
-    floors = _spectrum.floors(blocks, line, mixing, usable)
-    levels, white = _spectrum.noise_under(floors)
-    shares = levels[0] / floors.levels[0].clip(min=NEGLIGIBLE)
-    if kind == "correlated":
-        raised = levels * _ASSERTED / max(shares[1], NEGLIGIBLE)
-        levels = np.maximum(levels, np.minimum(raised, floors.levels))
-    elif shares.max() < _TRACE:
-        levels = np.zeros_like(levels)
-    elif white or kind != "auto":
-        # White noise has two more readings, and is taken to lie between them.
-        least, most = sorted([floors.levels[0, 0], floors.by_line])
-        levels = levels[:, :1] * np.clip(levels[0, 0], least, most) / max(levels[0, 0], TINY)
-    else:
-        return Guess(blocks, line, sigma, levels, plainness=shares[:2].max())
-    return Guess(blocks, line, sigma, levels)
-
-
-def _is_drawn(blocks: Blocks, line: _level.Line, floors: Array) -> Array:
-    """Tell which channels hold only a drawing, and must not be mixed with those that have noise."""
-    flatness = (blocks.flatness * blocks.alive).sum(axis=(1, 2)) / blocks.alive.sum(
-        axis=(1, 2)
-    ).clip(1)
-    least = np.where(flatness > _MOSTLY, _MOSTLY, _TRACE) * floors
-    result: Array = (line.variance > 0) & (line.variance < least**2)
-    return result
-
-
-def _white_planes(blocks: Blocks, sigma: Array) -> Array:
-    """Return the floor of the high orders in each colour plane, over `sigma`."""
-    powers = blocks.powers_of(mixed(blocks.mixing(sigma), blocks.moments))
-    usable = blocks.usable_in(sigma > 0)
-    return np.array([white_level(plane[usable], blocks.grid.sizes) for plane in powers])
-
-
-def _described(guess: Guess, kind: str, channels: bool) -> NoiseModel:
-    """Put a guess into the picture's units, and into the simplest kind that holds it."""
-    levels, line, units = guess.levels, guess.line, guess.blocks.units
-    levels = np.where(levels > NEGLIGIBLE * levels.max(), levels, 0)
-    scale = math.sqrt(variances(levels).mean())
-    # To 12 bits, so that rounding errors, which depend on the picture's units, change nothing.
-    fraction, exponent = np.frexp(guess.sigma * scale)
-    sigma = units * np.ldexp(np.rint(fraction * 4096) / 4096, exponent)
-    gain, step = sigma**2 * line.slope / units, guess.blocks.count * units
-    # Where single photons show, the step between values is the gain, and exactly so.
-    counted = (sigma < _FEW_COUNTS * step) & (np.abs(gain / step - 1) < _GAIN_ERROR)
-    sigma[counted] *= np.sqrt(step[counted] / gain[counted])
-    gain[counted] = step[counted]
-    offset = units * (line.median - 1 / np.where(gain > 0, line.slope, 1)) * (gain > 0)
-    if kind == "auto":
-        kind = "correlated" if levels.shape[1] == BANDS else "poisson" if gain.any() else "white"
-
-    # Channels without noise make no plane, and their rows come last.
-    spectrum = np.pad(levels / scale, ((0, len(sigma) - len(levels)), (0, 0)))
-    rows = tuple(map(tuple, spectrum)) if kind == "correlated" or _is_shared(levels) else ()
-    fields = {"sigma": sigma} | ({"gain": gain, "offset": offset} if gain.any() else {})
-    values: dict[str, Any] = {name: v if channels else v[0] for name, v in fields.items()}
-    return NoiseModel(kind, **values, spectrum=rows)
 
 
 def _without_gain(kind: str, sigma: Array, channels: bool) -> NoiseModel:
@@ -315,11 +218,11 @@ def with_sigma(cells: Cells, kind: str, sigma: Array) -> NoiseModel:
         return NoiseModel(kind, tuple(sigma), spectrum=tuple(map(tuple, spectrum)))
     if cells.pixels.size and sigma.all():
         blocks = Blocks.of(cells.pixels)
-        luminance, *chroma = _white_planes(blocks, sigma / blocks.units)
+        luminance, *chroma = white_planes(blocks, sigma / blocks.units)
         # What the colour planes lack must be in the luminance, or else sigma was meant for each.
         implied = math.sqrt(max(len(sigma) - np.square(chroma).sum(), 0))
         gray = max(chroma) < NEGLIGIBLE * luminance
-        shared = _SHARED * max(chroma) < 1 and _SHARED * luminance > implied
+        shared = SHARED * max(chroma) < 1 and SHARED * luminance > implied
         if gray or shared:
             rows = tuple((float(level) * (level > NEGLIGIBLE),) for level in (implied, *chroma))
             return NoiseModel("white", tuple(sigma), spectrum=rows)

@@ -52,6 +52,6 @@ def _louder_cells(blocks: Blocks, line: _level.Line, channel: int, places: Array
 
 def _noise_in(blocks: Blocks, line: _level.Line, channel: int, cells: Array) -> float:
     """Return the noise of some cells, as it would be at the median brightness of all."""
-    own = _level.line(blocks.only(cells[:, None]), may_grow=line.slope[channel] > 0)
+    own = _level.line(blocks.only(cells[:, None]), grows=bool(line.slope[channel]))
     expected = line.relative(own.median[:, None, None]).ravel()
     return float(np.sqrt(own.variance / expected)[channel] * blocks.units[channel])

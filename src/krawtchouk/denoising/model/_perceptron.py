@@ -1,27 +1,34 @@
-"""The perceptrons that judge how much of a floor is noise. ``fitting/noise.py`` trains them."""
+"""The perceptrons that judge how much of a floor is noise. ``fitting/denoising`` trains them."""
 
 import numpy as np
 
 from krawtchouk._arguments._checks import Array
 from krawtchouk.denoising import _weights
 
-TABLE = "spectrum"
-FARTHEST = 5  # Standard deviations of the inputs in training, beyond which all count alike.
+from ._readings import Readings
+
+ROUNDS = 2
+FARTHEST = 5  # Standard deviations of the signs in training, beyond which all count alike.
 
 
-def judged(name: str, signs: Array, shares: Array) -> Array:
-    """Turn (..., groups, signs) into (..., groups, outputs).
+def judged(name: str, found: Readings) -> Array:
+    """Return (bins, outputs). In each round a bin also sees a summary of all the bins."""
+    table = {key: w.astype(np.float32) for key, w in _weights.load(name).items()}
 
-    Each group of blocks is judged by its own signs and by a summary of all the groups, in which
-    each has a share. The signs are ratios, so the picture's units do not matter.
-    """
-    table = _weights.load(TABLE)
-
-    def layer(part: str, x: Array) -> Array:
-        result: Array = x @ table[f"{name}.{part}.weight"].T + table[f"{name}.{part}.bias"]
+    def layer(key: str, x: Array) -> Array:
+        result: Array = x @ table[key][:, :-1].T + table[key][:, -1]
         return result
 
-    standard = (signs - table[f"{name}.mean"]) / table[f"{name}.spread"]
-    own = np.tanh(layer("own", standard.clip(-FARTHEST, FARTHEST)))
-    summary = (own * shares[..., None]).sum(axis=-2, keepdims=True)
-    return layer("output", np.tanh(layer("hidden", own) + layer("context", summary)))
+    signs = ((found.signs - table["mean"]) / table["spread"]).clip(-FARTHEST, FARTHEST)
+    units = np.tanh(layer("first", signs))
+    for number in range(ROUNDS):
+        summary = layer(f"summary{number}", found.shares @ units)
+        units = units + np.tanh(layer(f"own{number}", units) + summary)
+    return layer("last", units)
+
+
+def pooled(values: Array, trust: Array, shares: Array) -> Array:
+    """Return the mean over the bins, each weighed by its share and by the log of a `trust`."""
+    weights = (np.exp(trust - trust.max(axis=0)).T * shares).T
+    result: Array = (weights * values).sum(axis=0) / weights.sum(axis=0)
+    return result

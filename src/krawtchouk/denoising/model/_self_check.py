@@ -5,7 +5,6 @@ far apart.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +12,10 @@ from krawtchouk._arguments._checks import Array
 from krawtchouk.denoising._axis_roles import SIDE, mixed
 from krawtchouk.engine._matrices import flat_matrix
 
-from . import _spectrum
 from ._band_powers import HIGH, TINY
-from ._blocks import Blocks, brightness_of, following
-from ._level import Line
+from ._blocks import Blocks, brightness_of
+from ._guess import Guess
+from ._marks import following
 from ._noise_model import BANDS
 
 _CELLS = 48  # With these, a share or a correlation is known to about 0.01.
@@ -33,16 +32,6 @@ _CHANCE = 8  # Standard errors that the largest of all those correlations may re
 _REMOVED = 3  # Sigmas under which a denoiser takes a moment for noise.
 
 
-class Guess(NamedTuple):
-    """A model, in the units of the blocks that it was read from."""
-
-    blocks: Blocks  # Evened, and without a quiet margin.
-    line: Line
-    sigma: Array  # The floor of the high orders in each channel.
-    levels: Array  # The noise over that, as (planes, bands). Channels without noise make no plane.
-    plainness: float = 1.0  # The larger share of the two fine floors that correlated noise holds.
-
-
 def objection(guess: Guess) -> str | None:
     """Return what speaks against a guess, in words for the user."""
     if quiet_share(guess) > _TOO_MANY:
@@ -51,6 +40,8 @@ def objection(guess: Guess) -> str | None:
         return "it has only two values, as a mask or a halftone has"
     if repetition(guess) > _REPEATS:
         return "a pattern repeats in it, as in a halftone or a building"
+    if guess.doubt > 1 / 2:
+        return "it is more like a fine texture, as of cloth or turf"
     return None
 
 
@@ -73,7 +64,7 @@ def undisputed(guess: Guess) -> Array:
 
 def is_mosaic(blocks: Blocks) -> bool:
     """Tell whether a gray picture alternates as a chessboard does, as a raw Bayer frame's green."""
-    if len(blocks.pixels) > 1 or not _spectrum.measurable(blocks) or _has_two_values(blocks):
+    if len(blocks.pixels) > 1 or not blocks.coarse or _has_two_values(blocks):
         return False
     cells = blocks.pixels[0, :_CELLS, :SIDE, :SIDE]
     across = cells[..., ::2] - cells[..., 1::2]
@@ -103,7 +94,7 @@ def _has_two_values(blocks: Blocks) -> bool:
 
 def repetition(guess: Guess) -> float:
     """Return the largest correlation between distant pixels of what the guess would remove."""
-    if not _spectrum.measurable(guess.blocks):
+    if not guess.blocks.coarse:
         return 0.0
     residual, side = _residual(guess), SIDE + _LAGS[-1]
     spectra = np.fft.rfft2(residual, (side, side))

@@ -17,7 +17,7 @@ def orthogonalised(gradient):
     return (X.T if tall else X).reshape(gradient.shape)
 
 
-def minimise(loss, matrices, steps, rate):
+def minimise(loss, matrices, steps, rate, decay=0.02):
     """Step the matrices down the gradient of `loss`. Yield now and then, and at the end."""
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
@@ -32,7 +32,9 @@ def minimise(loss, matrices, steps, rate):
         for w, momentum in zip(matrices, momenta, strict=True):
             direction = w.grad / (w.grad.norm() + 1e-12)
             momentum.lerp_(direction, 0.07)
-            w.data.mul_(1 - 0.02 * pace).sub_(pace * orthogonalised(direction.lerp(momentum, 0.93)))
+            w.data.mul_(1 - decay * pace).sub_(
+                pace * orthogonalised(direction.lerp(momentum, 0.93))
+            )
         if step % 250 == 0 or step == steps:
             print(f"step {step}: loss {np.mean(losses[-250:]):.4f}", flush=True)
             yield

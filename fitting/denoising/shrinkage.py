@@ -1,4 +1,4 @@
-"""Train the perceptrons of ``method="shrink"``, and write weights/shrinkage.npz. Needs torch.
+"""Train the perceptrons of ``method="shrink"`` for one family of noise. Needs torch.
 
 This is the method once more, in a form that has gradients. Fit the refiner again afterwards.
 """
@@ -7,14 +7,15 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from fitting import denoising_examples, muon
+from fitting.denoising import examples, muon
 from krawtchouk.denoising._levels import moment_levels
 from krawtchouk.denoising.methods import _passes
 from krawtchouk.denoising.methods._passes import KNEE, PASSES, SHARED
 from krawtchouk.engine._matrices import flat_matrix
 
-EXAMPLES, STEPS, CROP = 2400, 5000, 64
-GRAY, COLOUR = 3, 2  # Examples in a batch. One in colour brings one of its colour planes.
+EXAMPLES, STEPS, CROP = 3000, 8000, 64
+# Examples in a batch, as (colour, gray). One in colour brings one of its colour planes.
+BATCHES = {"white": (2, 3), "correlated": (3, 1)}
 FLOOR = 0.02  # Added to each squared error, so that nearly flat scenes do not take over.
 FLUX = 6.0  # The weight of the squared share of flux that spots lose.
 HALF = torch.bfloat16
@@ -98,12 +99,12 @@ def denoised(noisy, spectra, difference, leading, perceptrons):
     return result
 
 
-def batch(colour, gray, rng):
+def batch(groups, counts, rng):
     """Return the noisy, clean, aperture, spectrum and difference of planes; luminances first."""
     leading, following = [], []
-    for group, count in (colour, COLOUR), (gray, GRAY):
+    for group, count in zip(groups, counts, strict=True):
         for example in (group[i] for i in rng.integers(len(group), size=count)):
-            y, x = rng.integers(denoising_examples.SIDE - CROP + 1, size=2)
+            y, x = rng.integers(examples.SIDE - CROP + 1, size=2)
             down, across = rng.choice([-1, 1], 2)
             noisy, clean, aperture = (
                 a[..., y : y + CROP, x : x + CROP][..., ::down, ::across] for a in example[:3]
@@ -117,10 +118,11 @@ def batch(colour, gray, rng):
     return map(np.array, zip(*leading, *following, strict=True))
 
 
-def train(examples):
+def train(family, drawn):
     torch.manual_seed(0)
-    rng, leading = np.random.default_rng(0), GRAY + COLOUR
-    colour, gray = ([e for e in examples if e.colour == wanted] for wanted in (True, False))
+    rng, counts = np.random.default_rng(0), BATCHES[family]
+    leading = sum(counts)
+    groups = [[e for e in drawn if e.colour == wanted] for wanted in (True, False)]
     perceptrons = [
         [
             (torch.randn(len(out), len(into)) * size / len(into) ** 0.5).requires_grad_()
@@ -130,20 +132,20 @@ def train(examples):
     ]
 
     def loss():
-        noisy, clean, apertures, spectra, difference = batch(colour, gray, rng)
+        noisy, clean, apertures, spectra, difference = batch(groups, counts, rng)
         errors = denoised(tensor(noisy), spectra, difference, leading, perceptrons) - tensor(clean)
         squares = errors.square().mean((1, 2))
-        squares = squares[:leading] + functional.pad(2 * squares[leading:], (0, GRAY))
-        lost = (errors * tensor(apertures)).sum((1, 2)) * (denoising_examples.SIDE / CROP) ** 2
+        squares = squares[:leading] + functional.pad(2 * squares[leading:], (0, counts[1]))
+        lost = (errors * tensor(apertures)).sum((1, 2)) * (examples.SIDE / CROP) ** 2
         return (squares + FLOOR).log().mean() + FLUX * lost[:leading].square().mean()
 
     for _ in muon.minimise(loss, [w for layers in perceptrons for w in layers], STEPS, rate=0.025):
         first, second, last = map(torch.stack, zip(*map(symmetric, perceptrons), strict=True))
         # The kernel takes shares less a half, and the root of the trust less one.
         last = last / tensor([6] * 128 + [3])[:, None]
-        muon.save("shrinkage", {"first": first, "second": second, "last": last})
+        muon.save(f"shrinkage_{family}", {"first": first, "second": second, "last": last})
 
 
 if __name__ == "__main__":
-    folder = denoising_examples.parser(__doc__).parse_args().folder
-    train(denoising_examples.examples(folder, EXAMPLES))
+    arguments = examples.parser(__doc__).parse_args()
+    train(arguments.family, examples.examples(arguments.folder, arguments.family, EXAMPLES))
