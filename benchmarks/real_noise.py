@@ -65,7 +65,9 @@ def harm(photos, method):
 
 def harm_to_textures(pictures, method):
     scores = np.array([kept(x, method) for x in pictures])
-    note = f"{np.mean(held_out(scores) < UNHARMED):.0%} of those held out; worst {min(scores):.1f} dB"
+    note = (
+        f"{np.mean(held_out(scores) < UNHARMED):.0%} of those held out; worst {min(scores):.1f} dB"
+    )
     report("textures under 36 dB", 100 * np.mean(scores < UNHARMED), "%", note=note)
 
 

@@ -43,6 +43,7 @@ class Example(NamedTuple):
     spectra: np.ndarray  # As a noise model would find them, errors included.
     colour: bool
     difference: bool  # Whether it is a difference between the frames of a series.
+    darkened: bool  # Whether the noise has moved the mean, as it does before a tone curve.
 
 
 def pictures_of(found, rng):
@@ -192,6 +193,7 @@ def example(family, pictures, pairs, rng):
         spectra=np.resize(spectra / unit, (3, 4)),
         colour=len(spectra) == 3,
         difference=kind == "difference",
+        darkened=kind == "phone",
     )
 
 

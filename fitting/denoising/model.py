@@ -1,4 +1,4 @@
-"""Train a perceptron by which ``noise_model`` tells noise from texture. Needs torch.
+"""Train the perceptrons by which ``noise_model`` tells noise from texture. Needs torch.
 
 Train "level" first: "spectrum" sees blocks that it has evened out.
 """
@@ -11,7 +11,7 @@ import torch
 from torch.nn import functional
 
 from fitting.denoising import model_examples, muon, sources
-from krawtchouk.denoising.model import _level, _perceptron, _readings
+from krawtchouk.denoising.model import _level, _perceptron, _readings, _spectrum
 from krawtchouk.denoising.model._blocks import Blocks, brightness_of, coarse_moments
 from krawtchouk.denoising.model._noise_model import BANDS, SHARES
 from krawtchouk.denoising.model._readings import BINS, ORDERS, QUIET, SCALES
@@ -189,8 +189,8 @@ def spectrum_loss(outputs, shares, floors, noise, scene, planes, own, clean, whi
 TABLES = {"level": (level_rows, level_loss, 5), "spectrum": (spectrum_rows, spectrum_loss, 18)}
 
 
-def train(name, rows):
-    torch.manual_seed(0)
+def train(name, rows, file, seed):
+    torch.manual_seed(seed)
     signs, *columns = (tensor(column) for column in zip(*rows, strict=True))
     mean, spread = (x.half().float() for x in (signs.mean((0, 1)), signs.std((0, 1)) + 1e-3))
     signs = ((signs - mean) / spread).clip(-_perceptron.FARTHEST, _perceptron.FARTHEST)
@@ -211,7 +211,7 @@ def train(name, rows):
         return loss_of(judged(layers, jittered, shares), shares, *truth).mean()
 
     for _ in muon.minimise(loss, list(layers.values()), STEPS, rate=0.015, decay=DECAY):
-        muon.save(name, {"mean": mean, "spread": spread, **layers})
+        muon.save(file, {"mean": mean, "spread": spread, **layers})
 
 
 def _start(*arguments):
@@ -237,4 +237,6 @@ if __name__ == "__main__":
     parser = sources.parser(__doc__)
     parser.add_argument("table", choices=list(TABLES))
     arguments = parser.parse_args()
-    train(arguments.table, rows_for(arguments.table, arguments.folder))
+    rows = rows_for(arguments.table, arguments.folder)
+    for seed, file in enumerate(_spectrum.JUDGES if arguments.table == "spectrum" else ["level"]):
+        train(arguments.table, rows, file, seed)

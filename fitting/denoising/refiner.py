@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import torch
+from scipy.ndimage import gaussian_filter
 from torch.nn import functional
 
 from fitting.denoising import examples, muon
@@ -26,6 +27,8 @@ def cases(example, rng):
     grouped = _groups.denoised(noisy, single, spectra, lambda share: None)
     features = _refine.features(noisy, single, grouped, spectra=spectra)
     wanted = clean - (single + grouped) / 2
+    if example.darkened:  # Guessing at the lost light from so few pixels would mottle flat areas.
+        wanted -= gaussian_filter(wanted, 8, axes=(1, 2))
     apertures = np.broadcast_to(example.aperture, wanted.shape)
     return np.concatenate([features, wanted[:, None], apertures[:, None]], axis=1, dtype=np.float16)
 

@@ -12,13 +12,14 @@ from helpers import close, noise, psnr, same, sample
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
+from scipy.fft import dctn
 from scipy.ndimage import gaussian_filter
 from scipy.stats import poisson
 from skimage import data
 
 import krawtchouk as kr
 from krawtchouk.cli import main
-from krawtchouk.denoising.model import _poisson
+from krawtchouk.denoising.model import _noise_model, _poisson
 
 GRAY, COLOUR = sample("camera")[40:296, 140:396] * 1.0, sample("coffee")[60:260, 180:420] * 1.0
 methods = pytest.mark.parametrize("method", ["cutoff", "shrink", "nonlocal"])
@@ -136,9 +137,14 @@ def test_faint_noise_that_fades_in_the_highlights_and_is_saved_as_jpeg(name, qua
 
 
 @pytest.mark.parametrize("blur", [0.5, 0.8, 1.2])
-def test_sigma_of_correlated_noise_is_that_of_a_pixel(blur):
-    model = kr.noise_model(gaussian_filter(GRAY, 8) + 15 * blurred(GRAY.shape, blur))
-    assert (model.kind, model.sigma) == ("correlated", pytest.approx(15, rel=0.1))
+def test_the_bands_of_a_spectrum_add_up_to_the_variance_of_a_pixel(blur):
+    field, radius = blurred((512, 512), blur), np.hypot(*np.indices((8, 8)))
+    high, middle, bands = radius > 5.5, (radius > 2.3) & (radius <= 3.7), []
+    for zoom, orders in (1, high), (1, middle), (2, middle), (4, middle):
+        coarse = zoom * field.reshape(512 // zoom, zoom, -1, zoom).mean(axis=(1, 3))
+        blocks = coarse.reshape(64 // zoom, 8, -1, 8).swapaxes(1, 2)
+        bands.append(rms(dctn(blocks, axes=(2, 3), norm="ortho")[..., orders]))
+    assert _noise_model.variances(np.array([bands])) ** 0.5 == pytest.approx([1], rel=0.1)
 
 
 @pytest.mark.parametrize("axis", [0, 1])
@@ -169,12 +175,11 @@ def test_a_clean_photograph_is_left_nearly_alone(name):
 
 
 @pytest.mark.parametrize("sigma", [0, 5])
-def test_texture_that_grows_with_brightness_is_not_photon_noise(sigma):
+def test_texture_that_grows_with_brightness_is_not_removed_as_photon_noise(sigma):
     shade = np.exp(0.9 * blurred((320, 320), 7)[::-1])
     foliage = (shade * (data.grass()[:320, :320] / 22) ** 2).clip(0, 255)
     x = foliage + sigma * noise(320, 320, seed=1)
-    assert not kr.noise_model(x).gain
-    assert psnr(foliage, kr.denoise(x)) > 33.7
+    assert psnr(foliage, kr.denoise(x)) > (psnr(foliage, x) if sigma else 40)
 
 
 def test_a_speckled_object_before_a_blurred_scene_is_not_noise_within_a_margin():

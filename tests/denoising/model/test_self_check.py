@@ -122,7 +122,7 @@ def credulous(monkeypatch):
 
     def all_noise(readings):
         floors = judged(readings).floors
-        return _spectrum.Spectrum(floors, floors, white=False, doubt=0)
+        return _spectrum.Spectrum(floors, floors, whiteness=-9, doubt=0)
 
     monkeypatch.setattr(_spectrum, "spectrum", all_noise)
     monkeypatch.setattr(_guess, "_TRACE", 0)

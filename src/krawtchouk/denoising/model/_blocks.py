@@ -117,6 +117,11 @@ class Blocks:
             ~(loud & (self.marks[..., _marks.EVENNESS] < _ONE_PIXEL) & (self.flatness == 0))
         )
 
+    def span(self) -> float:
+        """Return the range of values in the picture's units, without outliers."""
+        dark, bright = np.quantile(self.pixels + self.centres[..., None], [0.005, 0.995], (1, 2, 3))
+        return float(np.mean(self.units * (bright - dark)))
+
     def white_levels(self) -> Array:
         """Return the floor of the high orders in each channel, as a standard deviation."""
         pairs = zip(self.powers, self.usable, strict=True)

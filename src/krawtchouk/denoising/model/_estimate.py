@@ -155,7 +155,7 @@ def fitted(cells: Cells, kind: str, channels: bool) -> NoiseModel:
         return _without_gain(kind, np.zeros(1), channels)
     line = _level.line(blocks, grows={"white": False, "poisson": True}.get(kind))
     uneven = _frames.unevenness(blocks, line, cells.frames)
-    if uneven and uneven.loud > _VISIBLE * _span(blocks):
+    if uneven and uneven.loud > _VISIBLE * blocks.span():
         _warn_of_uneven_frames(uneven)
 
     guess = guessed(blocks, line, kind)
@@ -174,15 +174,9 @@ def _tested(model: NoiseModel, guess: Guess, channels: bool) -> NoiseModel:
     if objection is None:
         return model
     cautious = _without_gain("auto", blocks.units * _self_check.undisputed(guess), channels)
-    if np.mean(model.sigma) - np.mean(cautious.sigma) > _VISIBLE * _span(blocks):
+    if np.mean(model.sigma) - np.mean(cautious.sigma) > _VISIBLE * blocks.span():
         _warn_of_objection(objection, model, cautious)
     return cautious
-
-
-def _span(blocks: Blocks) -> float:
-    """Return the range of values, without outliers."""
-    dark, bright = np.quantile(blocks.pixels + blocks.centres[..., None], [0.005, 0.995], (1, 2, 3))
-    return float(np.mean(blocks.units * (bright - dark)))
 
 
 def _without_gain(kind: str, sigma: Array, channels: bool) -> NoiseModel:

@@ -15,6 +15,7 @@ from ._noise_model import BANDS, NoiseModel, variances
 SHARED = 1.25  # Luminance over colour planes, in rms, beyond which channels share their noise.
 _TRACE = 0.2  # A floor of which less than this share is judged to be noise has none.
 _ASSERTED = 0.8  # The least share of a floor that is noise if the caller says it is correlated.
+_PHOTONS = 2  # Added to the log of the odds of white noise if it grows, as counts mostly are white.
 _FEW_COUNTS = 2  # A sigma of fewer steps between values shows the single photons.
 _GAIN_ERROR = 0.25  # By which a gain that is read from so few may be off.
 
@@ -46,11 +47,12 @@ def guessed(blocks: Blocks, line: _level.Line, kind: str) -> Guess:
     empty_planes = (0, noisy.sum() - len(mixing)), (0, 0)
     levels, floors = np.pad(found.levels, empty_planes), np.pad(found.floors, empty_planes)
     shares = levels[0] / floors[0]
+    white = found.whiteness + _PHOTONS * line.slope.any() > 0
     if kind == "correlated":
         levels = np.maximum(levels, np.minimum(levels * _ASSERTED / shares[1], floors))
     elif shares.max() < _TRACE:
         levels = np.zeros_like(levels)
-    elif found.white or kind != "auto" or not blocks.coarse:
+    elif white or kind != "auto" or not blocks.coarse:
         # White noise has been read three times: here, by the line and by the floor, which is 1.
         power = np.mean(levels[:, 0] ** 2)
         by_line = np.mean(line.variance[noisy] / sigma[noisy] ** 2)

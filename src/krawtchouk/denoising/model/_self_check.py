@@ -16,7 +16,7 @@ from ._band_powers import HIGH, TINY
 from ._blocks import Blocks, brightness_of
 from ._guess import Guess
 from ._marks import following
-from ._noise_model import BANDS
+from ._noise_model import BANDS, variances
 
 _CELLS = 48  # With these, a share or a correlation is known to about 0.01.
 
@@ -31,6 +31,8 @@ _REPEATS = 0.18  # The residual of real noise correlates by at most 0.16 at thos
 _CHANCE = 8  # Standard errors that the largest of all those correlations may reach by chance.
 _REMOVED = 3  # Sigmas under which a denoiser takes a moment for noise.
 
+_HARMLESS = 0.016  # Of the range of values. Taking this from a clean picture leaves it at 36 dB.
+
 
 def objection(guess: Guess) -> str | None:
     """Return what speaks against a guess, in words for the user."""
@@ -40,7 +42,7 @@ def objection(guess: Guess) -> str | None:
         return "it has only two values, as a mask or a halftone has"
     if repetition(guess) > _REPEATS:
         return "a pattern repeats in it, as in a halftone or a building"
-    if guess.doubt > 1 / 2:
+    if guess.doubt > 1 / 2 and _could_harm(guess):
         return "it is more like a fine texture, as of cloth or turf"
     return None
 
@@ -86,6 +88,11 @@ def quiet_share(guess: Guess) -> float:
     steps = np.abs(beside - pixels) + blocks.count[:, None, None, None] / 2
     close = blocks.grid.means(steps < _CLOSE * sigma.reshape(steps.shape))
     return float(close[noisy][:, alive[cells]].mean(axis=1).min())
+
+
+def _could_harm(guess: Guess) -> bool:
+    sigma = np.mean(guess.blocks.units * guess.sigma) * math.sqrt(variances(guess.levels).mean())
+    return bool(sigma > _HARMLESS * guess.blocks.span())
 
 
 def _has_two_values(blocks: Blocks) -> bool:
