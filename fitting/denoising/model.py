@@ -13,7 +13,7 @@ from torch.nn import functional
 from fitting.denoising import model_examples, muon, sources
 from krawtchouk.denoising.model import _level, _perceptron, _readings, _spectrum
 from krawtchouk.denoising.model._blocks import Blocks, brightness_of, coarse_moments
-from krawtchouk.denoising.model._noise_model import BANDS, SHARES
+from krawtchouk.denoising.model._noise_model import BANDS
 from krawtchouk.denoising.model._readings import BINS, ORDERS, QUIET, SCALES
 
 EXAMPLES = {"level": 20000, "spectrum": 40000}
@@ -22,6 +22,8 @@ JITTER = 0.06  # Of each sign, in its standard deviations, so that no fine disti
 GROUPS = 16  # Quantiles of the scene's power in a band.
 # Noise is said to grow if a line leaves this share of a constant's misfit, unless that is tiny.
 EXPLAINED, LEAST_MISFIT = 0.35, 0.03
+BAND_WEIGHTS = 0.74, 0.205, 0.041, 0.014  # In the squared error, from the finest band on.
+LEVEL_WEIGHTS = 0.35, 0.3, 0.2, 0.15  # In the error of the levels themselves.
 FAINT = 0.5  # In counts. Errors under this hardly matter.
 HARMLESS = 3.2  # In counts: the change that a clean photograph hardly shows. 4 would be 36 dB.
 EXACTNESS = 0.6  # What an error in the log of a level costs, beside the log of the squared error.
@@ -168,7 +170,7 @@ def spectrum_loss(outputs, shares, floors, noise, scene, planes, own, clean, whi
     lost = torch.where(flat[:, None], removed, (BOLDNESS * removed).clip(max=1))
     risks = (lost**2 * scene + (1 - removed) ** 2 * noise[:, None]).mean(dim=1)
 
-    def of_a_pixel(powers, weights=SHARES):
+    def of_a_pixel(powers, weights=BAND_WEIGHTS):
         return (powers @ tensor(weights) * planes).sum(dim=1)
 
     risk, bearable = of_a_pixel(risks), torch.where(own > 0, HARMLESS**2, FAINT**2)
@@ -178,7 +180,7 @@ def spectrum_loss(outputs, shares, floors, noise, scene, planes, own, clean, whi
     found = torch.log(found + FAINT**2) / 2
     least, most = (torch.log(noise + x + FAINT**2) / 2 for x in (0, own[:, None, None] ** 2))
     missed = magnitude(found - torch.clamp(found.detach(), least, most))
-    missed = of_a_pixel(missed, [0.35, 0.3, 0.2, 0.15]) + 3 * missed[:, 0, 0] * flat[:, 0, 0]
+    missed = of_a_pixel(missed, LEVEL_WEIGHTS) + 3 * missed[:, 0, 0] * flat[:, 0, 0]
     clean, white = clean[:, 0, 0], white[:, 0, 0] * 1.0
     whiteness = coarse * (1 + (WHITE - 1) * white) * doubt(outputs[..., -1], shares, white)
     noisy = error + EXACTNESS * missed + ODDS * whiteness

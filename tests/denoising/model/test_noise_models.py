@@ -144,7 +144,7 @@ def test_the_bands_of_a_spectrum_add_up_to_the_variance_of_a_pixel(blur):
         coarse = zoom * field.reshape(512 // zoom, zoom, -1, zoom).mean(axis=(1, 3))
         blocks = coarse.reshape(64 // zoom, 8, -1, 8).swapaxes(1, 2)
         bands.append(rms(dctn(blocks, axes=(2, 3), norm="ortho")[..., orders]))
-    assert _noise_model.variances(np.array([bands])) ** 0.5 == pytest.approx([1], rel=0.1)
+    assert _noise_model.variances(np.array([bands])) ** 0.5 == pytest.approx([1], rel=0.05)
 
 
 @pytest.mark.parametrize("axis", [0, 1])

@@ -10,9 +10,9 @@ from krawtchouk._arguments._checks import Array
 
 KINDS = "white", "correlated", "poisson"
 BANDS = 4
-# The shares of a pixel's variance that the bands of a spectrum stand for: of the square of all
-# frequencies, the parts whose octave is nearest to each.
-SHARES = np.array([0.74, 0.205, 0.041, 0.014])
+# The shares of a pixel's variance that the bands of a spectrum stand for. They are exact for white
+# noise, and give the sigma of blurred noise to within 5%.
+_SHARES = np.array([0.68, 0.24, 0.058, 0.022])
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,7 +99,7 @@ def per_channel(model: NoiseModel, channels: int) -> list[Array]:
 
 def variances(spectrum: Array) -> Array:
     """Return the variance of a pixel in each plane."""
-    result: Array = spectrum**2 @ (SHARES if spectrum.shape[1] == BANDS else np.ones(1))
+    result: Array = spectrum**2 @ (_SHARES if spectrum.shape[1] == BANDS else np.ones(1))
     return result
 
 
