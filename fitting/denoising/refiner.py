@@ -14,6 +14,8 @@ from krawtchouk.denoising.methods import _groups, _refine, _shrink
 EXAMPLES, STEPS, CROP, BATCH, MAPS = 2000, 12000, 48, 8, 32
 # Added to each squared error, so that nearly flat scenes do not take over.
 FLOORS = {"white": 0.15, "correlated": 0.03}
+# The share of a phone's lost light to bring back. More would mottle flat areas.
+RESTORED = 0.15
 LAST_SCALE = 10  # The last layer is trained this much too large, to suit the step of the others.
 
 
@@ -27,8 +29,8 @@ def cases(example, rng):
     grouped = _groups.denoised(noisy, single, spectra, lambda share: None)
     features = _refine.features(noisy, single, grouped, spectra=spectra)
     wanted = clean - (single + grouped) / 2
-    if example.darkened:  # Guessing at the lost light from so few pixels would mottle flat areas.
-        wanted -= gaussian_filter(wanted, 8, axes=(1, 2))
+    if example.darkened:
+        wanted -= (1 - RESTORED) * gaussian_filter(wanted, 8, axes=(1, 2))
     apertures = np.broadcast_to(example.aperture, wanted.shape)
     return np.concatenate([features, wanted[:, None], apertures[:, None]], axis=1, dtype=np.float16)
 
