@@ -11,6 +11,7 @@ import torch
 from torch.nn import functional
 
 from fitting.denoising import model_examples, muon, sources
+from fitting.denoising.muon import tensor
 from krawtchouk.denoising.model import _level, _perceptron, _readings, _spectrum
 from krawtchouk.denoising.model._blocks import Blocks, brightness_of, coarse_moments
 from krawtchouk.denoising.model._noise_model import BANDS
@@ -28,7 +29,7 @@ FAINT = 0.5  # In counts. Errors under this hardly matter.
 HARMLESS = 3.2  # In counts: the change that a clean photograph hardly shows. 4 would be 36 dB.
 EXACTNESS = 0.6  # What an error in the log of a level costs, beside the log of the squared error.
 BOLDNESS = 1.6  # What the weights for correlated noise take from texture, over a plain shrinkage.
-SPARING = 0.1  # The same in a clean picture.
+SPARING = 0.1  # In place of EXACTNESS, in a clean picture.
 ODDS = 0.3  # What the odds of a clean picture and of white noise count for.
 WHITE = 2  # Missing white noise loses this much more than wrongly finding it.
 
@@ -110,10 +111,6 @@ def spectrum_rows(example, _):
 def two_planes(values):
     """Keep the luminance, and average the colour planes if there are any."""
     return np.array([values[0], values[-max(len(values) - 1, 1) :].mean(axis=0)])
-
-
-def tensor(values):
-    return torch.tensor(np.array(values), dtype=torch.float32)
 
 
 def judged(layers, signs, shares):

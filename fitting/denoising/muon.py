@@ -6,6 +6,10 @@ import torch
 from krawtchouk.denoising import _weights
 
 
+def tensor(values):
+    return torch.tensor(np.array(values), dtype=torch.float32)
+
+
 def orthogonalised(gradient):
     """Return nearly the nearest orthogonal matrix, by Newton-Schulz steps."""
     X = gradient.reshape(len(gradient), -1)

@@ -8,6 +8,7 @@ import torch
 from torch.nn import functional
 
 from fitting.denoising import examples, muon
+from fitting.denoising.muon import tensor
 from krawtchouk.denoising._levels import moment_levels
 from krawtchouk.denoising.methods import _passes
 from krawtchouk.denoising.methods._passes import KNEE, PASSES, SHARED
@@ -19,11 +20,6 @@ BATCHES = {"white": (2, 3), "correlated": (3, 1)}
 FLOOR = 0.02  # Added to each squared error, so that nearly flat scenes do not take over.
 FLUX = 6.0  # The weight of the squared share of flux that spots lose.
 HALF = torch.bfloat16
-
-
-def tensor(values):
-    return torch.tensor(np.array(values), dtype=torch.float32)
-
 
 BASIS = tensor(np.kron(flat_matrix(8), flat_matrix(8))).view(64, 1, 8, 8)
 WINDOW = tensor(_passes.WINDOW)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from krawtchouk._arguments._checks import Array
+from krawtchouk.denoising._axis_roles import mixed
 
 from . import _level, _readings, _spectrum
 from ._band_powers import white_level
@@ -62,7 +63,7 @@ def guessed(blocks: Blocks, line: _level.Line, kind: str) -> Guess:
 
 def white_planes(blocks: Blocks, sigma: Array) -> Array:
     """Return the floor of the high orders in each colour plane, over `sigma`."""
-    powers = blocks.powers_by_scale(blocks.mixing(sigma))[..., 0, :]
+    powers = blocks.grid.powers(mixed(blocks.mixing(sigma), blocks.moments)) / blocks.losses
     usable = blocks.usable_in(sigma > 0)
     return np.array([white_level(plane[usable], blocks.grid.sizes) for plane in powers])
 

@@ -47,7 +47,7 @@ class Tiers:
 
     def means(self, values: Array, band: int = 0) -> Array:
         """Turn (blocks, values) into (bins, tiers, values)."""
-        ranked = values.take(self.order[band], axis=0, mode="clip")
+        ranked = values.take(self.order[band], axis=0)
         bounds = np.stack([self.starts, self.stops], axis=-1).ravel()
         sums = np.add.reduceat(np.vstack([ranked, ranked[:1]]), bounds)[::2]
         sizes = (self.stops - self.starts)[..., None]

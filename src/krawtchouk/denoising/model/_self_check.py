@@ -1,7 +1,7 @@
 """Test a noise model against evidence that did not go into it.
 
 The model is read from the power of single blocks. These tests look at single pixels, and at pixels
-far apart.
+far apart. Only the last objection is the perceptrons' own doubt.
 """
 
 import math
